@@ -1,0 +1,43 @@
+# The front door. `make help` lists it.
+SHELL := bash
+.SHELLFLAGS := -euo pipefail -c
+.DEFAULT_GOAL := help
+# This puts the project's own Node 24 first, whichever Node the machine has.
+export PATH := $(CURDIR)/node_modules/.bin:$(PATH)
+
+INSTALLED := node_modules/.package-lock.json
+
+.PHONY: up down build test e2e verify format generate help
+
+##@ Run
+
+up: ## Build Humr, install it on a local cluster, and print the URL and logins. Run it again to deploy a change
+	@scripts/up.sh
+
+down: ## Remove the local cluster and its data
+	@scripts/down.sh
+
+##@ Develop
+
+build: $(INSTALLED) ## Build the humr command and the UI into dist/
+	node scripts/build.ts
+
+test: $(INSTALLED) ## Run the tests that need no cluster. ARGS goes to jest
+	npm test --silent -- $(ARGS)
+
+e2e: $(INSTALLED) ## Test the chart that `make up` installed. ARGS goes to Playwright
+	@scripts/e2e.sh $(ARGS)
+
+verify: $(INSTALLED) ## Check format, types, lint and generated files
+	prettier --check --log-level warn .
+	tsc
+	eslint --max-warnings 0 .
+
+format: $(INSTALLED) ## Format every file
+	prettier --write --log-level warn .
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^##@/ { print "\n" substr($$0, 5) } /^[a-z0-9-]+:.*## / { printf "  %-10s %s\n", $$1, $$2 }' Makefile
+
+$(INSTALLED): package-lock.json
+	npm ci

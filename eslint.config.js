@@ -1,0 +1,62 @@
+import js from "@eslint/js";
+import reactHooks from "eslint-plugin-react-hooks";
+import { defineConfig } from "eslint/config";
+import tseslint from "typescript-eslint";
+
+/** Which workspaces each folder may import. Services never import one another. */
+const mayImport = {
+  crds: [],
+  lib: ["crds"],
+  operator: ["crds", "lib"],
+  gateway: ["crds", "lib"],
+  onecli: ["lib"],
+  cli: ["crds", "lib", "operator", "gateway", "onecli"],
+};
+const workspaces = [...Object.keys(mayImport), "scripts", "e2e"];
+
+const boundaries = Object.entries(mayImport).map(([folder, allowed]) => {
+  const others = workspaces.filter((name) => name !== folder);
+  const forbidden = others.filter((name) => !allowed.includes(name));
+  const patterns = [
+    { regex: `^@humr/(${forbidden.join("|")})(/|$)`, message: `${folder}/ may import only [${allowed.join(", ")}].` },
+    { regex: `^(\\.\\./)+(${others.join("|")})/(src|test)/`, message: "Import other workspaces by their @humr name." },
+  ];
+  const dynamicImports = patterns.map(({ regex, message }) => ({
+    selector: `ImportExpression > Literal[value=/${regex.replaceAll("/", "\\x2F")}/]`,
+    message,
+  }));
+  return {
+    files: [`${folder}/**`],
+    rules: { "no-restricted-imports": ["error", { patterns }], "no-restricted-syntax": ["error", ...dynamicImports] },
+  };
+});
+
+export default defineConfig(
+  { ignores: ["**/dist/", ".cluster/"] },
+  js.configs.recommended,
+  tseslint.configs.strictTypeChecked,
+  {
+    languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
+    rules: {
+      complexity: ["error", 15],
+      eqeqeq: "error",
+      "max-depth": ["error", 3],
+      "max-params": ["error", 4],
+      "no-undef": "off",
+      "@typescript-eslint/explicit-function-return-type": ["error", { allowExpressions: true }],
+      "@typescript-eslint/no-confusing-void-expression": ["error", { ignoreArrowShorthand: true }],
+      // Libraries that declare their classes as interfaces, such as winston, trip this rule.
+      "@typescript-eslint/no-unsafe-class-instance-assignment": "off",
+      "@typescript-eslint/no-unused-vars": ["error", { argsIgnorePattern: "^_", ignoreRestSiblings: true }],
+      "@typescript-eslint/restrict-template-expressions": ["error", { allowNumber: true }],
+    },
+  },
+  boundaries,
+  { files: ["gateway/web/src/**"], extends: [reactHooks.configs.flat.recommended] },
+  {
+    // Tests and tool configuration carry no types.
+    files: ["**/*.test.ts", "*/test/**", "e2e/**", "**/*.js"],
+    extends: [tseslint.configs.disableTypeChecked],
+    rules: { "@typescript-eslint/explicit-function-return-type": "off" },
+  },
+);

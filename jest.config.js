@@ -1,0 +1,11 @@
+export default {
+  roots: ["cli", "crds", "gateway", "lib", "onecli", "operator", "scripts"],
+  testMatch: ["**/*.test.ts"],
+  extensionsToTreatAsEsm: [".ts"],
+  transform: { "\\.ts$": ["@swc/jest", { jsc: { target: "es2024" } }] },
+  globalSetup: "./lib/test/postgres-server.js",
+  globalTeardown: "./lib/test/postgres-teardown.js",
+  // Tests mostly wait on sockets, so every core gets a worker.
+  maxWorkers: "100%",
+  testTimeout: 60_000,
+};

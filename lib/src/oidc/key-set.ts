@@ -1,0 +1,64 @@
+import { createPublicKey, type KeyObject } from "node:crypto";
+import { JwksClient } from "jwks-rsa";
+import { singleFlight } from "../async.ts";
+import { requestJson } from "../http.ts";
+import { IssuerUnavailableError } from "./errors.ts";
+import { ISSUER_TIMEOUT_MS, type Issuer } from "./issuer.ts";
+
+const REFRESH_AFTER_MS = 60_000;
+const TRUST_FOR_MS = 60 * 60_000;
+const COOL_DOWN_MS = 1000;
+
+/**
+ * An issuer's signing keys, loaded as a whole set. jwks-rsa's own cache and rate limit go by key id, which lets junk
+ * ids lock real users out. Here they cost at most one fetch a second, and never touch a known key.
+ */
+export class KeySet {
+  readonly #issuer: Issuer;
+  readonly #now: () => number;
+  #keys = new Map<string | undefined, KeyObject>();
+  #loadedAt = -Infinity;
+  #triedAt = -Infinity;
+  #failure: unknown;
+
+  constructor(issuer: Issuer, now: () => number = Date.now) {
+    this.#issuer = issuer;
+    this.#now = now;
+  }
+
+  /**
+   * Undefined when the issuer has no such key.
+   * @throws IssuerUnavailableError when that cannot be known.
+   */
+  async find(keyId: string | undefined): Promise<KeyObject | undefined> {
+    const age = this.#now() - this.#loadedAt;
+    const known = age < TRUST_FOR_MS ? this.#keys.get(keyId) : undefined;
+    if (known) {
+      if (age > REFRESH_AFTER_MS) void this.#refresh();
+      return known;
+    }
+    await this.#refresh();
+    if (this.#failure) throw new IssuerUnavailableError("Cannot load the signing keys", { cause: this.#failure });
+    return this.#keys.get(keyId);
+  }
+
+  readonly #refresh = singleFlight(async (): Promise<void> => {
+    if (this.#now() - this.#triedAt < COOL_DOWN_MS) return;
+    try {
+      const client = new JwksClient({ jwksUri: (await this.#issuer.endpoints()).keys, cache: false, fetcher });
+      const keys = await client.getSigningKeys();
+      this.#keys = new Map(keys.map((key) => [key.kid, createPublicKey(key.getPublicKey())]));
+      this.#loadedAt = this.#now();
+      this.#failure = undefined;
+    } catch (error) {
+      this.#failure = error;
+    }
+    this.#triedAt = this.#now();
+  });
+}
+
+async function fetcher(url: string): Promise<{ keys: unknown }> {
+  const { status, json } = await requestJson(url, { timeoutMs: ISSUER_TIMEOUT_MS });
+  if (status === 200 && typeof json === "object" && json !== null && "keys" in json) return json;
+  throw new Error(`${url} answered ${status} with no key set`);
+}
