@@ -1,0 +1,48 @@
+/**
+ * What a token with the `registrar` role can do, and all that it can do. Each call can be repeated. Subjects travel in
+ * the body, because they can hold characters that a path would not keep.
+ */
+import { z } from "zod";
+import { identifierSchema, nameSchema } from "./common.ts";
+
+export const REGISTRAR_ROLE = "registrar";
+
+/** A token's `sub`, to the letter. PostgreSQL text cannot hold NUL or half a surrogate pair. */
+export const subjectSchema = z
+  .string()
+  .min(1)
+  .refine((sub) => sub.isWellFormed() && !sub.includes("\0"), "must be Unicode text without NUL")
+  .refine((sub) => new TextEncoder().encode(sub).length <= 2000, "must be at most 2000 bytes");
+
+/**
+ * POST `/registrar/agents/rekey`: the Registration with a new token, or 404.
+ * POST `/registrar/agents/remove`: 204, also when there was no such agent. Its grants and rules go with it.
+ */
+export const agentReferenceSchema = z.object({ owner: subjectSchema, identifier: identifierSchema });
+export type AgentReference = z.infer<typeof agentReferenceSchema>;
+
+/** POST `/registrar/agents/register`: 200 with the Registration. A new agent has no grant; a known one keeps its token. */
+export const registerAgentSchema = agentReferenceSchema.extend({ name: nameSchema.optional() });
+export type RegisterAgent = z.infer<typeof registerAgentSchema>;
+
+export const registrationSchema = z.object({
+  id: z.string(),
+  /** The password of the proxy URL: `http://x:<accessToken>@<proxy>`. */
+  accessToken: z.string(),
+  /** The placeholder variables of the credentials granted now. Register again to read them afresh. */
+  env: z.record(z.string(), z.string()),
+});
+export type Registration = z.infer<typeof registrationSchema>;
+
+/** GET `/registrar/ca`: the PEM certificates that agents must trust. GET `/gateway/ca` has them as a file, with no token. */
+export const caBundleSchema = z.object({ caCertificate: z.string() });
+export type CaBundle = z.infer<typeof caBundleSchema>;
+
+/**
+ * Each answers 204, also for an owner never seen.
+ * POST `/registrar/owners/suspend`: the proxy refuses the owner's agents, and the API lets the owner only read and delete.
+ * POST `/registrar/owners/unsuspend`.
+ * POST `/registrar/owners/purge`: revokes the connections and deletes all that the owner has. A suspension stays.
+ */
+export const ownerReferenceSchema = z.object({ owner: subjectSchema });
+export type OwnerReference = z.infer<typeof ownerReferenceSchema>;
