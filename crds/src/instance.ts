@@ -1,0 +1,43 @@
+import { z } from "zod";
+import { userEnvSchema } from "./env.ts";
+import type { Finding, Parsed } from "./findings.ts";
+import { API_VERSION } from "./labels.ts";
+import { isObjectName, OBJECT_NAME_RULE } from "./names.ts";
+import { parseValue, parseYamlMap } from "./parse.ts";
+
+export const displayNameSchema = z.string().trim().max(200);
+export const descriptionSchema = z.string().max(2000);
+
+export const instanceSpecSchema = z.object({
+  version: z.literal(API_VERSION),
+  /** For display. Without it, the ConfigMap's name is shown. */
+  name: displayNameSchema.optional(),
+  description: descriptionSchema.optional(),
+  templateName: z.string().trim().refine(isObjectName, OBJECT_NAME_RULE),
+  /** `hibernated` is the owner's word, and nothing else ends it. Idle sleep is status. */
+  desiredState: z.enum(["running", "hibernated"]).default("running"),
+  /** Overrides the template's variables. Values are text: `$(VAR)` is not expanded. */
+  env: userEnvSchema.default([]),
+});
+export type InstanceSpec = z.infer<typeof instanceSpecSchema>;
+
+const NO_SECRETS = "is not supported: an instance cannot read a Secret. Add a credential and grant it to the instance";
+const refusedFields = new Map([
+  ["image", "cannot be chosen: the image comes from the template"],
+  ["secretRef", NO_SECRETS],
+  ["envFrom", NO_SECRETS],
+  ["valueFrom", NO_SECRETS],
+]);
+
+export function parseInstanceSpec(text: string | undefined): Parsed<InstanceSpec> {
+  const given = parseYamlMap(text);
+  if (!given.value) return { ...given, value: undefined };
+  const { value, faults, warnings } = parseValue(instanceSpecSchema, given.value, { refusedFields });
+  if (!value) return { value, faults, warnings };
+  const last = new Map(value.env.map((variable) => [variable.name, variable]));
+  const repeats = value.env.flatMap((variable, index): Finding[] => {
+    if (last.get(variable.name) === variable) return [];
+    return [{ field: `env[${index}]`, message: `is ignored, because ${variable.name} is set again further down` }];
+  });
+  return { value: { ...value, env: [...last.values()] }, faults, warnings: [...warnings, ...repeats] };
+}
