@@ -3,6 +3,7 @@ import { parseInstanceSpec, type InstanceSpec } from "./instance.ts";
 import { ANNOTATION, LABEL, SPEC_KEY, STATUS_KEY, TYPE, type ConfigMap, type Metadata } from "./labels.ts";
 import { INSTANCE_NAME_RULE, isInstanceKey, isInstanceName, isObjectName, OBJECT_NAME_RULE } from "./names.ts";
 import { parseScheduleSpec, type ScheduleSpec } from "./schedule.ts";
+import { checkTiming, type Timing } from "./timing.ts";
 
 export interface InstanceResource {
   type: typeof TYPE.instance;
@@ -13,18 +14,19 @@ export interface ScheduleResource {
   type: typeof TYPE.schedule;
   spec: ScheduleSpec;
   instanceName: string;
+  timing: Timing;
 }
 
 const labelField = (name: string): string => `metadata.labels[${name}]`;
 
 /**
  * Checks all of an instance or schedule that needs no cluster: its name, labels and spec. Whose it is, and who may
- * say so, is left to the caller and `readOwner`.
+ * say so, is left to the caller and `readOwner`. `now` stands in for the creation of a schedule that has none yet.
  */
-export function checkConfigMap(configMap: ConfigMap): Parsed<InstanceResource | ScheduleResource> {
+export function checkConfigMap(configMap: ConfigMap, now = new Date()): Parsed<InstanceResource | ScheduleResource> {
   const type = configMap.metadata?.labels?.[LABEL.type];
   if (type === TYPE.instance) return checkInstance(configMap);
-  if (type === TYPE.schedule) return checkSchedule(configMap);
+  if (type === TYPE.schedule) return checkSchedule(configMap, now);
   const hint = type === "agent-template" ? ". A template is an AgentTemplate, not a ConfigMap" : "";
   const given = type === undefined ? "" : `, not ${quote(type)}`;
   return refused(labelField(LABEL.type), `must be ${TYPE.instance} or ${TYPE.schedule}${given}${hint}`);
@@ -43,7 +45,7 @@ export function checkInstance(configMap: ConfigMap): Parsed<InstanceResource> {
 }
 
 /** `checkConfigMap` for one that is known to have the schedule type. */
-export function checkSchedule(configMap: ConfigMap): Parsed<ScheduleResource> {
+export function checkSchedule(configMap: ConfigMap, now = new Date()): Parsed<ScheduleResource> {
   const faults: Finding[] = [];
   const instanceName = configMap.metadata?.labels?.[LABEL.instance] ?? "";
   if (!isObjectName(nameOf(configMap.metadata))) faults.push({ field: "metadata.name", message: OBJECT_NAME_RULE });
@@ -51,8 +53,17 @@ export function checkSchedule(configMap: ConfigMap): Parsed<ScheduleResource> {
     const message = instanceName ? INSTANCE_NAME_RULE : "is required: the name of the instance to run on";
     faults.push({ field: labelField(LABEL.instance), message });
   }
-  const { value: spec, ...findings } = combine(configMap, faults, parseScheduleSpec(configMap.data?.[SPEC_KEY]));
-  return { value: spec && { type: TYPE.schedule, spec, instanceName }, ...findings };
+  const spec = parseScheduleSpec(configMap.data?.[SPEC_KEY]);
+  const created = new Date(configMap.metadata?.creationTimestamp ?? now);
+  const timing = spec.value ? checkTiming(spec.value, created) : { ...spec, value: undefined, warnings: [] };
+  const { value, ...findings } = combine(configMap, faults, {
+    ...timing,
+    warnings: [...spec.warnings, ...timing.warnings],
+  });
+  return {
+    value: spec.value && value && { type: TYPE.schedule, spec: spec.value, instanceName, timing: value },
+    ...findings,
+  };
 }
 
 /** The API server adds five characters to `generateName`. */

@@ -17,7 +17,8 @@ export class YamlError extends Error {
 /** Parses every document of a text, in time and memory that the limits bound. An empty document is null. */
 export function parseYamlDocuments(text: string, { maxTokens, scalarsAsText }: YamlLimits): unknown[] {
   const lines = new LineCounter();
-  const tokens = tokenize(text.replace(/^\uFEFF/gm, "").replace(/\r\n?/g, "\n"), lines, maxTokens);
+  // Files that were joined have a byte-order mark at the start of each.
+  const tokens = tokenize(text.replace(/\r\n?/g, "\n").replace(/(?<=^|\n)\uFEFF/g, ""), lines, maxTokens);
   // kubectl reads YAML 1.1, where `yes` and `off` are booleans.
   const options = scalarsAsText
     ? { schema: "failsafe", customTags: ["null" as const] }

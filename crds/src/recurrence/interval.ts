@@ -1,0 +1,42 @@
+import type { Moment } from "./clock.ts";
+import { DAY, MIN_GAP, modulo, RuleError, TOO_OFTEN, type FiringDay, type Recurrence } from "./recurrence.ts";
+
+/**
+ * Makes `FiringDay.times` for beats that are `step` seconds apart. `expand` gives the times of day that a beat stands
+ * for. Days on which the beats fall alike share their answer.
+ */
+export function beats(
+  step: number,
+  origin: (shift: number) => number,
+  expand: (beat: number, shift: number) => number[],
+): (day: number) => FiringDay {
+  if (step < MIN_GAP) throw new RuleError(TOO_OFTEN);
+  const known = new Map<string, number[]>();
+  const times = (day: number, shift: number): number[] => {
+    const first = Math.min(modulo(origin(shift) - day * DAY, step), DAY);
+    const key = `${first} ${shift}`;
+    const found =
+      known.get(key) ??
+      Array.from({ length: Math.ceil((DAY - first) / step) }, (_, index) => first + index * step).flatMap((beat) =>
+        expand(beat, shift),
+      );
+    known.set(key, found);
+    return found;
+  };
+  return (day) => ({ day, times: (shift) => times(day, shift) });
+}
+
+/** Fires every `step` seconds of real time, counted from the anchor. */
+export function buildInterval(step: number, anchor: Moment): Recurrence {
+  const firingOn = beats(
+    step,
+    (shift) => anchor.wall + shift,
+    (beat) => [beat],
+  );
+  return {
+    realTime: true,
+    *days(first, last) {
+      for (let day = first; day <= last; day++) yield firingOn(day);
+    },
+  };
+}
