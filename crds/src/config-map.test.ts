@@ -81,6 +81,8 @@ test.each([
   ["version: is required and must be humr.ai/v1; spec.yaml: templateName: is required", withSpec("name: a")],
   ["line 3, column 1: a field is given twice", instance("templateName: b")],
   ['starts with "*" or "@" in quotes', withSpec("cron: */5 * * * *")],
+  ["remove the Markdown fence", withSpec("```yaml\na: b\n```")],
+  ["no-break space", withSpec("a:\u00A0b\nc: d")],
   ["desiredState: must be running or hibernated", instance("desiredState: paused")],
   ["image: cannot be chosen", instance("image: busybox")],
   ["secretRef: is not supported", instance("secretRef: theirs")],
@@ -128,7 +130,7 @@ test("any text that is written into a spec reads back unchanged", async () => {
     };
     expect(parseInstanceSpec(formatYaml(spec)).value).toEqual(spec);
   });
-  await fc.assert(property, { seed: 1, numRuns: 1000 });
+  await fc.assert(property, { seed: 1, numRuns: 1000, examples: [[" \n"], ["\u2028\uFEFF"]] });
 });
 
 test("any mixture of YAML gives a value or a fault, and never throws", async () => {

@@ -34,9 +34,8 @@ export function checkConfigMap(configMap: ConfigMap, now = new Date()): Parsed<I
 
 /** `checkConfigMap` for one that is known to have the instance type. */
 export function checkInstance(configMap: ConfigMap): Parsed<InstanceResource> {
-  const faults: Finding[] = [];
+  const faults = checkName(configMap.metadata, isInstanceName, INSTANCE_NAME_RULE);
   const key = configMap.metadata?.annotations?.[ANNOTATION.key];
-  if (!isInstanceName(nameOf(configMap.metadata))) faults.push({ field: "metadata.name", message: INSTANCE_NAME_RULE });
   if (key !== undefined && !isInstanceKey(key)) {
     faults.push({ field: `metadata.annotations[${ANNOTATION.key}]`, message: "must be 32 lower-case hex digits" });
   }
@@ -46,9 +45,8 @@ export function checkInstance(configMap: ConfigMap): Parsed<InstanceResource> {
 
 /** `checkConfigMap` for one that is known to have the schedule type. */
 export function checkSchedule(configMap: ConfigMap, now = new Date()): Parsed<ScheduleResource> {
-  const faults: Finding[] = [];
+  const faults = checkName(configMap.metadata, isObjectName, OBJECT_NAME_RULE);
   const instanceName = configMap.metadata?.labels?.[LABEL.instance] ?? "";
-  if (!isObjectName(nameOf(configMap.metadata))) faults.push({ field: "metadata.name", message: OBJECT_NAME_RULE });
   if (!isInstanceName(instanceName)) {
     const message = instanceName ? INSTANCE_NAME_RULE : "is required: the name of the instance to run on";
     faults.push({ field: labelField(LABEL.instance), message });
@@ -66,9 +64,10 @@ export function checkSchedule(configMap: ConfigMap, now = new Date()): Parsed<Sc
   };
 }
 
-/** The API server adds five characters to `generateName`. */
-function nameOf(metadata: Metadata | undefined): string {
-  return metadata?.name || (metadata?.generateName ? `${metadata.generateName}xxxxx` : "");
+function checkName(metadata: Metadata | undefined, isValid: (name: string) => boolean, rule: string): Finding[] {
+  // The API server adds five characters to `generateName`.
+  const name = metadata?.name || (metadata?.generateName ? `${metadata.generateName}xxxxx` : "");
+  return isValid(name) ? [] : [{ field: "metadata.name", message: name ? rule : "is required" }];
 }
 
 function combine<Spec>(configMap: ConfigMap, metadataFaults: Finding[], spec: Parsed<Spec>): Parsed<Spec> {

@@ -38,6 +38,8 @@ test.each([
   ['metadata.lables: is not a known field; the nearest known name is "labels"', instance("lables: {}")],
   ['write "|" after the key', "{apiVersion: v1, kind: ConfigMap, metadata: {name: a}, data: {spec.yaml: {a: b}}}"],
   ["belongs in a ConfigMap's data", "version: humr.ai/v1\ntemplateName: shell"],
+  ["kind: must be ConfigMap", labelled("").replace("ConfigMap", "Secret")],
+  ["metadata.name: is required", labelled("").replace("name: notes,", "")],
   ["is not a Kubernetes object", "hello"],
   ["kind: must be AgentTemplate or Tenant", custom("AgentInstance", "")],
   ["spec.image: is required", custom("AgentTemplate", "")],

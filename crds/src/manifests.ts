@@ -2,7 +2,7 @@
 import { checkConfigMap, type InstanceResource, type ScheduleResource } from "./config-map.ts";
 import { z } from "zod";
 import { refused, type Finding, type Parsed } from "./findings.ts";
-import { ANNOTATION, API_VERSION, LABEL, SPEC_KEY, type ConfigMap } from "./labels.ts";
+import { ANNOTATION, API_VERSION, LABEL, SPEC_KEY, TYPE, type ConfigMap } from "./labels.ts";
 import { isLabelValue, isObjectName, OBJECT_NAME_RULE } from "./names.ts";
 import { readOwner } from "./owner.ts";
 import { isRecord, nearestName, parseValue } from "./parse.ts";
@@ -111,7 +111,7 @@ function checkObject(object: unknown, now: Date): Omit<Manifest, "title"> {
       isBareSpec ? `is required. This looks like a ${SPEC_KEY}, which belongs in a ConfigMap's data` : "is required",
     );
   }
-  if (kind.trim().toLowerCase() === "configmap") return checkConfigMapManifest(object, now);
+  if (kind.toLowerCase() === "configmap" || hasOurType(object)) return checkConfigMapManifest(object, now);
   const schema = CUSTOM_SCHEMAS.get(kind);
   // Other products have a kind named Tenant too.
   const isOurs = typeof apiVersion !== "string" || /^humr\b/i.test(apiVersion) || (schema && !apiVersion.includes("/"));
@@ -122,6 +122,11 @@ function checkObject(object: unknown, now: Date): Omit<Manifest, "title"> {
     "kind",
     `must be ${[...CUSTOM_SCHEMAS.keys()].join(" or ")}. An instance or a schedule is a ConfigMap`,
   );
+}
+
+function hasOurType({ metadata }: Record<string, unknown>): boolean {
+  const type = isRecord(metadata) && isRecord(metadata.labels) ? metadata.labels[LABEL.type] : undefined;
+  return type === TYPE.instance || type === TYPE.schedule;
 }
 
 const NOT_OURS: Parsed<never> = { value: undefined, faults: [], warnings: [] };

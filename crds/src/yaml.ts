@@ -1,4 +1,4 @@
-import { Composer, Lexer, LineCounter, Parser, stringify, type CST, type Document } from "yaml";
+import { Composer, Lexer, LineCounter, Parser, Scalar, stringify, type CST, type Document, type YAMLError } from "yaml";
 
 export interface YamlLimits {
   maxTokens: number;
@@ -18,13 +18,14 @@ export class YamlError extends Error {
 export function parseYamlDocuments(text: string, { maxTokens, scalarsAsText }: YamlLimits): unknown[] {
   const lines = new LineCounter();
   // Files that were joined have a byte-order mark at the start of each.
-  const tokens = tokenize(text.replace(/\r\n?/g, "\n").replace(/(?<=^|\n)\uFEFF/g, ""), lines, maxTokens);
+  const source = text.replace(/\r\n?/g, "\n").replace(/(?<=^|\n)\uFEFF/g, "");
+  const tokens = tokenize(source, lines, maxTokens);
   // kubectl reads YAML 1.1, where `yes` and `off` are booleans.
   const options = scalarsAsText
     ? { schema: "failsafe", customTags: ["null" as const] }
     : { customTags: [YAML_1_1_BOOLEAN] };
   const composer = new Composer({ ...options, merge: true, stringKeys: true, logLevel: "error" });
-  return [...composer.compose(tokens)].map((document) => toValue(document, lines));
+  return [...composer.compose(tokens)].map((document) => toValue(document, source, lines));
 }
 
 const YAML_1_1_BOOLEAN = {
@@ -55,12 +56,18 @@ const HINTS: Partial<Record<string, string>> = {
   TAB_AS_INDENT: "indent with spaces, not tabs",
 };
 
-function toValue(document: Document.Parsed, lines: LineCounter): unknown {
+function explain({ code, message }: YAMLError, line: string): string {
+  if (line.startsWith("```")) return "remove the Markdown fence";
+  if (/(^ *|:)\u00A0/.test(line)) return "replace the no-break space with a plain one";
+  if (/alias|reserved character/i.test(message)) return QUOTE_HINT;
+  return HINTS[code] ?? message.replace(/: .*/s, "").slice(0, 120);
+}
+
+function toValue(document: Document.Parsed, source: string, lines: LineCounter): unknown {
   const [error] = document.errors;
   if (error) {
     const { line, col } = lines.linePos(error.pos[0]);
-    const needsQuotes = /alias|reserved character/i.test(error.message);
-    const cause = needsQuotes ? QUOTE_HINT : (HINTS[error.code] ?? error.message.replace(/: .*/s, "").slice(0, 120));
+    const cause = explain(error, source.slice(lines.lineStarts[line - 1], lines.lineStarts[line]));
     throw new YamlError(`is not valid YAML at line ${line}, column ${col}: ${cause}`);
   }
   try {
@@ -77,5 +84,16 @@ const QUOTE_HINT = 'put a value that starts with "*" or "@" in quotes';
 
 /** Writes a spec or status so that YAML 1.1 and 1.2 readers agree on it. */
 export function formatYaml(value: unknown): string {
-  return stringify(value, { compat: "yaml-1.1", lineWidth: 0, aliasDuplicateObjects: false });
+  return stringify(value, quoteBlanks, {
+    compat: "yaml-1.1",
+    lineWidth: 0,
+    aliasDuplicateObjects: false,
+    doubleQuotedAsJSON: true,
+  });
+}
+
+/** The library would write text that is all white space as a block, which loses the spaces. */
+function quoteBlanks(_key: unknown, value: unknown): unknown {
+  const isBlank = typeof value === "string" && value.trim() === "";
+  return isBlank ? Object.assign(new Scalar(value), { type: Scalar.QUOTE_DOUBLE }) : value;
 }
