@@ -1,0 +1,56 @@
+import { pipeline } from "node:stream/promises";
+import type { RequestHandler } from "express";
+import { ApiError } from "../errors.ts";
+import { describeFaults } from "../inputs.ts";
+import { listAudit, listAuditSchema, type AuditEntry, type AuditPage } from "../onecli/audit.ts";
+import type { Services } from "./context.ts";
+
+const PAGE_SIZE = 1000;
+const COLUMNS = [
+  ...["at", "kind", "instanceId", "method", "host", "port", "path", "decision", "status", "durationMs"],
+  ...["credentialId", "ruleId", "action", "actor", "targetId", "targetName"],
+];
+/** Without it, Excel reads the file in the system's code page. */
+const BYTE_ORDER_MARK = "\uFEFF";
+
+type Cell = string | number | null | undefined;
+
+/**
+ * An apostrophe keeps a spreadsheet from reading text as a formula. It also goes after a semicolon, tab or line break,
+ * where a spreadsheet that does not split at commas would begin a new cell.
+ */
+export function csvCell(value: Cell): string {
+  if (typeof value !== "string") return String(value ?? "");
+  const inert = value.replace(/(^|[;\t\r\n])(?=[\s"]*[=+\-@＝＋－＠])/g, "$1'");
+  return `"${inert.replaceAll('"', '""')}"`;
+}
+
+const csvRow = (cells: readonly Cell[]): string => `${cells.map(csvCell).join(",")}\r\n`;
+
+function entryRow(entry: AuditEntry): string {
+  const cells: Record<string, Cell> = entry;
+  return csvRow(COLUMNS.map((column) => cells[column]));
+}
+
+/** GET `/api/audit.csv`: every entry that the filters of `audit.list` match. */
+export function exportAudit(services: Services): RequestHandler {
+  return async (request, response) => {
+    const caller = await services.authenticator.authenticate(request);
+    await services.limits.spend(caller, "write");
+    const filter = listAuditSchema.safeParse(request.query);
+    if (!filter.success) throw new ApiError("InvalidInput", describeFaults(filter.error));
+    const read = (cursor: string | null): Promise<AuditPage> =>
+      listAudit({ ...services, caller }, { ...filter.data, limit: PAGE_SIZE, cursor });
+
+    // Read before anything is sent, so that a refusal is still an error and not a download.
+    let page = await read(null);
+    response.attachment("humr-activity.csv");
+    await pipeline(async function* () {
+      yield BYTE_ORDER_MARK + csvRow(COLUMNS) + page.entries.map(entryRow).join("");
+      while (page.nextCursor !== null) {
+        page = await read(page.nextCursor);
+        yield page.entries.map(entryRow).join("");
+      }
+    }, response);
+  };
+}

@@ -1,0 +1,87 @@
+import { tryParseJson } from "@humr/lib/http";
+import type { Logger } from "@humr/lib/logger";
+import type { DatabaseConfig } from "@humr/lib/postgres/database";
+import { Listener } from "@humr/lib/postgres/listener";
+import type { Service } from "@humr/lib/service";
+import { sql } from "kysely";
+import { z } from "zod";
+import type { Database } from "./database.ts";
+
+const CHANNEL = "humr_changes";
+
+/** Each names the procedures whose answers may have changed. */
+export const TOPICS = [
+  "me",
+  "templates",
+  "instances",
+  "schedules",
+  "credentials",
+  "connections",
+  "rules",
+  "approvals",
+] as const;
+export type Topic = (typeof TOPICS)[number];
+
+const noticeSchema = z.object({
+  owner: z.string(),
+  topic: z.enum(TOPICS),
+  /** The Kubernetes object that was written, if it was one. */
+  object: z.object({ name: z.string(), resourceVersion: z.string().regex(/^\d+$/) }).optional(),
+});
+export type Notice = z.infer<typeof noticeSchema>;
+
+/** Tells an owner's subscriptions, on every replica, that something of theirs has changed. It never says what. */
+export class Changes {
+  readonly #database: Database;
+  readonly #logger: Logger;
+  readonly #subscribers = new Map<string, Set<(topic: Topic) => void>>();
+  readonly #noticeListeners: ((notice: Notice) => void)[] = [];
+
+  constructor(database: Database, config: DatabaseConfig, service: Service) {
+    this.#database = database;
+    this.#logger = service.logger;
+    const listener = new Listener(config, service.logger, {
+      channel: CHANNEL,
+      onMessage: (payload) => this.#receive(payload),
+      onReset: () => TOPICS.forEach((topic) => this.emitToAll(topic)),
+    });
+    service.onStop(() => listener.close());
+  }
+
+  /** Returns the way to unsubscribe. */
+  subscribe(owner: string, listener: (topic: Topic) => void): () => void {
+    const listeners = this.#subscribers.get(owner) ?? new Set();
+    this.#subscribers.set(owner, listeners.add(listener));
+    return () => {
+      if (listeners.delete(listener) && listeners.size === 0) this.#subscribers.delete(owner);
+    };
+  }
+
+  onNotice(listener: (notice: Notice) => void): void {
+    this.#noticeListeners.push(listener);
+  }
+
+  /** On this replica, for a change that each replica sees for itself. */
+  emit(owner: string, topic: Topic): void {
+    for (const listener of this.#subscribers.get(owner) ?? []) listener(topic);
+  }
+
+  emitToAll(topic: Topic): void {
+    for (const owner of this.#subscribers.keys()) this.emit(owner, topic);
+  }
+
+  /** On every replica. It never rejects, since the write that it tells of has happened. */
+  async publish(owner: string, topic: Topic, object?: Notice["object"]): Promise<void> {
+    await sql`select pg_notify(${CHANNEL}, ${JSON.stringify({ owner, topic, object })})`
+      .execute(this.#database)
+      .catch((error: unknown) => this.#logger.warn("A change was not announced", { error }));
+  }
+
+  #receive(payload: string): void {
+    const notice = noticeSchema.safeParse(tryParseJson(payload)).data;
+    if (!notice) return;
+    for (const listener of this.#noticeListeners) listener(notice);
+    // A write to Kubernetes reaches subscribers through the watch.
+    if (!notice.object) this.emit(notice.owner, notice.topic);
+  }
+}

@@ -1,0 +1,48 @@
+import { quotaSchema } from "@humr/crds/tenant";
+import { setting } from "@humr/lib/config";
+import { keyringSettings } from "@humr/lib/keyring";
+import { oauthProvidersSetting } from "@humr/lib/oauth-providers";
+import { issuerSettings } from "@humr/lib/oidc/issuer";
+import { databaseSettings } from "@humr/lib/postgres/database";
+import { z } from "zod";
+
+const origin = setting.url
+  .refine((url) => /^https?:\/\/[^/?#]+$/i.test(url), "must have no path: Humr needs a host name of its own")
+  .transform((url) => new URL(url).origin);
+
+export const gatewaySettings = z
+  .object({
+    PORT: setting.port.default(8080),
+    PUBLIC_URL: origin,
+    TLS_PORT: setting.port.default(8443),
+    TLS_CERT_FILE: setting.text.optional(),
+    TLS_KEY_FILE: setting.text.optional(),
+    ...issuerSettings,
+    OAUTH_AUDIENCE: setting.text.default("humr-api"),
+    UI_CLIENT_ID: setting.text.default("humr-ui"),
+    UI_CLIENT_SECRET: setting.text,
+    API_CLIENT_ID: setting.text.default("humr-api"),
+    API_CLIENT_SECRET: setting.text,
+    CLI_CLIENT_ID: setting.text.default("humr-cli"),
+    REQUIRED_ROLE: setting.text.optional(),
+    ONECLI_URL: setting.url,
+    ONECLI_AUDIENCE: setting.text.default("onecli"),
+    ...databaseSettings,
+    ...keyringSettings,
+    AGENTS_NAMESPACE: setting.text,
+    DEFAULT_QUOTA: setting.json(quotaSchema.strict()).default({}),
+    OAUTH_PROVIDERS: oauthProvidersSetting(),
+    /** These three are for calls to OAuth providers. */
+    EXTRA_CA_FILE: setting.text.optional(),
+    UPSTREAM_PROXY_URL: setting.url.optional(),
+    UPSTREAM_PROXY_BYPASS: setting.list(setting.text).default([]),
+    /** For each user, on each replica. */
+    API_READS_PER_MINUTE: setting.count.default(12_000),
+    API_WRITES_PER_MINUTE: setting.count.default(600),
+  })
+  .refine((config) => !config.TLS_CERT_FILE === !config.TLS_KEY_FILE, {
+    path: ["TLS_KEY_FILE"],
+    error: "and TLS_CERT_FILE must be set together",
+  });
+
+export type GatewayConfig = z.infer<typeof gatewaySettings>;

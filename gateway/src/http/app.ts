@@ -1,0 +1,78 @@
+import { errorCode } from "@humr/lib/errors";
+import { answerHealth, answerReadiness } from "@humr/lib/probes";
+import type { Service } from "@humr/lib/service";
+import express, { type ErrorRequestHandler, type Express, type RequestHandler } from "express";
+import { Histogram } from "prom-client";
+import { z } from "zod";
+import { loginRoutes } from "../auth/login-routes.ts";
+import { logoutRoutes } from "../auth/logout-routes.ts";
+import type { Auth } from "../auth/auth.ts";
+import { ApiError, notFound, reportError } from "../errors.ts";
+import { answerError } from "./answer-error.ts";
+import { securityHeaders } from "./security-headers.ts";
+
+const BODY_TIMEOUT_MS = 15_000;
+const AREAS = ["/api/trpc", "/api/oauth", "/api", "/auth"];
+
+/** How Express and its parsers mark a request that they could not read. */
+const clientFaultSchema = z.object({ status: z.number().min(400).max(499) });
+
+/** Headers, probes, login and the one error handler, around the routes given. */
+export function createApp(auth: Auth, service: Service, routes: readonly RequestHandler[]): Express {
+  const { config } = auth;
+  return express()
+    .disable("etag")
+    .use(securityHeaders(config.PUBLIC_URL, config.OAUTH_ISSUER))
+    .get("/healthz", answerHealth)
+    .get("/readyz", (_request, response) => answerReadiness(service, response))
+    .use(measure(service), limitBodyTime)
+    .use(["/api", "/auth"], (_request, response, next) => {
+      response.set("cache-control", "no-store");
+      next();
+    })
+    .get("/api/auth/config", (_request, response) => {
+      response.json({
+        issuer: config.OAUTH_ISSUER,
+        clientId: config.CLI_CLIENT_ID,
+        namespace: config.AGENTS_NAMESPACE,
+      });
+    })
+    .use(loginRoutes(auth), logoutRoutes(auth), ...routes)
+    .use((_request, _response, next) => next(notFound("route")))
+    .use(handleError(service));
+}
+
+function handleError({ logger }: Service): ErrorRequestHandler {
+  return (error: unknown, request, response, _next) => {
+    if (errorCode(error) === "ERR_STREAM_PREMATURE_CLOSE") return; // The client left during a download.
+    const status = error instanceof ApiError ? undefined : clientFaultSchema.safeParse(error).data?.status;
+    if (status === undefined) answerError(response, reportError(error, logger, { path: request.path }));
+    else if (status === 413) answerError(response, new ApiError("TooLarge", "The request is too large."));
+    else answerError(response, new ApiError("InvalidInput", "The request's address or body cannot be read."));
+  };
+}
+
+/** Bodies here are small. The server's own, longer limit is for uploads through the relay. */
+const limitBodyTime: RequestHandler = (request, response, next) => {
+  if (request.method !== "GET") {
+    const timer = setTimeout(() => request.complete || request.destroy(), BODY_TIMEOUT_MS);
+    response.once("close", () => clearTimeout(timer));
+  }
+  next();
+};
+
+function measure({ metrics }: Service): RequestHandler {
+  const durations = new Histogram({
+    name: "humr_gateway_request_duration_seconds",
+    help: "Time to answer, apart from relayed requests and subscriptions",
+    labelNames: ["area", "status"],
+    registers: [metrics],
+  });
+  return (request, response, next) => {
+    const stopTimer = durations.startTimer({ area: AREAS.find((area) => request.path.startsWith(area)) ?? "/" });
+    response.once("finish", () => {
+      if (response.get("content-type") !== "text/event-stream") stopTimer({ status: response.statusCode });
+    });
+    next();
+  };
+}

@@ -1,0 +1,88 @@
+import { readFile } from "node:fs/promises";
+import { createServer, type IncomingMessage, type RequestListener, type Server, type ServerResponse } from "node:http";
+import { createServer as createTlsServer, type Server as TlsServer } from "node:https";
+import type { Duplex } from "node:stream";
+import type { Service } from "@humr/lib/service";
+import type { GatewayConfig } from "../config.ts";
+import { notFound, reportError } from "../errors.ts";
+import { answerError, refuseUpgrade } from "./answer-error.ts";
+
+const RELOAD_CERTIFICATE_MS = 60_000;
+const TIMEOUTS = {
+  headersTimeout: 15_000,
+  connectionsCheckingInterval: 5000,
+  // Longer than an ingress keeps an idle connection, so that it never sends on one that we are closing.
+  keepAliveTimeout: 95_000,
+};
+
+/**
+ * Handles requests ahead of Express: no body is parsed, no header is set, and nobody is authenticated yet.
+ * A rejection is logged and answered as an ApiError; `upgrade` must not reject once it has written to the socket.
+ */
+export interface RawRoute {
+  /** `path` is as it was sent, without the query. */
+  matches(path: string): boolean;
+  request?(request: IncomingMessage, response: ServerResponse): Promise<void>;
+  upgrade?(request: IncomingMessage, socket: Duplex, head: Buffer): Promise<void>;
+}
+
+export interface Ports {
+  port: number;
+  tlsPort: number | undefined;
+}
+
+/** Serves over HTTP and, given a certificate, over HTTPS too. */
+export async function listen(
+  config: GatewayConfig,
+  service: Service,
+  app: RequestListener,
+  routes: readonly RawRoute[],
+): Promise<Ports> {
+  const { logger } = service;
+  const routeOf = ({ url = "" }: IncomingMessage): RawRoute | undefined => {
+    const path = url.split("?", 1)[0] ?? "";
+    return routes.find((route) => route.matches(path));
+  };
+
+  function onRequest(request: IncomingMessage, response: ServerResponse): void {
+    const route = routeOf(request);
+    if (!route?.request) app(request, response);
+    else route.request(request, response).catch((error: unknown) => answerError(response, reportError(error, logger)));
+  }
+
+  function onUpgrade(request: IncomingMessage, socket: Duplex, head: Buffer): void {
+    socket.on("error", () => socket.destroy()); // Node has taken its own handler off.
+    const upgrading = routeOf(request)?.upgrade?.(request, socket, head) ?? Promise.reject(notFound("route"));
+    upgrading.catch((error: unknown) => refuseUpgrade(socket, reportError(error, logger)));
+  }
+
+  // An offer of HTTP/2 in clear text, which Java's client makes by default, is served as an ordinary request.
+  const shouldUpgradeCallback = ({ headers }: IncomingMessage): boolean => headers.upgrade !== "h2c";
+  const options = { ...TIMEOUTS, shouldUpgradeCallback };
+  const serve = (server: Server, port: number): Promise<number> =>
+    service.listen(server.on("request", onRequest).on("upgrade", onUpgrade), port);
+
+  const { TLS_CERT_FILE: certFile, TLS_KEY_FILE: keyFile } = config;
+  const port = await serve(createServer(options), config.PORT);
+  if (!certFile || !keyFile) return { port, tlsPort: undefined };
+  const secure = createTlsServer({ ...options, handshakeTimeout: TIMEOUTS.headersTimeout });
+  await keepCertificate(secure, { certFile, keyFile }, service);
+  return { port, tlsPort: await serve(secure, config.TLS_PORT) };
+}
+
+async function keepCertificate(
+  server: TlsServer,
+  { certFile, keyFile }: { certFile: string; keyFile: string },
+  service: Service,
+): Promise<void> {
+  const load = async (): Promise<void> => {
+    server.setSecureContext({ cert: await readFile(certFile), key: await readFile(keyFile) });
+  };
+  await load().catch((cause: unknown) => {
+    throw new Error("Cannot use TLS_CERT_FILE and TLS_KEY_FILE", { cause });
+  });
+  const timer = setInterval(() => {
+    load().catch((error: unknown) => service.logger.warn("Keeping the previous certificate", { error }));
+  }, RELOAD_CERTIFICATE_MS);
+  service.onStop(() => clearInterval(timer));
+}

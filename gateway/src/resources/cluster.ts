@@ -1,0 +1,99 @@
+import { parseInstanceSpec, type InstanceSpec } from "@humr/crds/instance";
+import { parseInstanceStatus, type InstanceStatus } from "@humr/crds/instance-status";
+import { TYPE } from "@humr/crds/labels";
+import { ownerLabel } from "@humr/crds/owner";
+import { parseScheduleSpec, type ScheduleSpec } from "@humr/crds/schedule";
+import { parseScheduleStatus, type ScheduleStatus } from "@humr/crds/schedule-status";
+import { templateSpecSchema, type TemplateSpec } from "@humr/crds/template";
+import { tenantSpecSchema, type Quota, type TenantSpec } from "@humr/crds/tenant";
+import { KubeClient } from "@humr/lib/kube/client";
+import { agentTemplates, configMaps, tenants, type CustomObject } from "@humr/lib/kube/resources";
+import { WatchCache } from "@humr/lib/kube/watch-cache";
+import type { Service } from "@humr/lib/service";
+import { Gauge } from "prom-client";
+import type { Changes } from "../changes.ts";
+import type { GatewayConfig } from "../config.ts";
+import { OwnedStore } from "./owned-store.ts";
+import type { Kind, Owned } from "./owned.ts";
+
+const INSTANCE: Kind<InstanceSpec, InstanceStatus> = {
+  type: TYPE.instance,
+  noun: "instance",
+  topic: "instances",
+  parseSpec: parseInstanceSpec,
+  parseStatus: parseInstanceStatus,
+};
+
+const SCHEDULE: Kind<ScheduleSpec, ScheduleStatus> = {
+  type: TYPE.schedule,
+  noun: "schedule",
+  topic: "schedules",
+  parseSpec: parseScheduleSpec,
+  parseStatus: parseScheduleStatus,
+};
+
+export type OwnedInstance = Owned<InstanceSpec, InstanceStatus>;
+export type OwnedSchedule = Owned<ScheduleSpec, ScheduleStatus>;
+
+export interface CachedTemplate {
+  id: string;
+  spec: TemplateSpec;
+}
+
+/** The agents' namespace, as the gateway watches it. */
+export interface Cluster {
+  kube: KubeClient;
+  namespace: string;
+  defaultQuota: Quota;
+  instances: OwnedStore<InstanceSpec, InstanceStatus>;
+  schedules: OwnedStore<ScheduleSpec, ScheduleStatus>;
+  templates: WatchCache<CustomObject, CachedTemplate>;
+  tenants: WatchCache<CustomObject, TenantSpec, "owner">;
+}
+
+/** Resolves once every cache is full, since until then a suspended user would look like any other. */
+export async function startCluster(config: GatewayConfig, changes: Changes, service: Service): Promise<Cluster> {
+  const { AGENTS_NAMESPACE: namespace, DEFAULT_QUOTA: defaultQuota } = config;
+  const { logger } = service;
+  const kube = new KubeClient({ name: "humr-gateway" });
+  service.onStop(() => kube.close());
+  const cluster: Cluster = {
+    kube,
+    namespace,
+    defaultQuota,
+    instances: new OwnedStore(INSTANCE, kube.collection(configMaps, namespace), changes, logger),
+    schedules: new OwnedStore(SCHEDULE, kube.collection(configMaps, namespace), changes, logger),
+    templates: new WatchCache(kube.collection(agentTemplates, namespace), {
+      logger,
+      keep: ({ metadata, spec }) => {
+        const { data } = templateSpecSchema.safeParse(spec);
+        return data && { id: metadata.name, spec: data };
+      },
+    }),
+    tenants: new WatchCache(kube.collection(tenants, namespace), {
+      logger,
+      keep: ({ spec }) => tenantSpecSchema.parse(spec),
+      indexes: { owner: ({ subject }) => ownerLabel(subject) },
+    }),
+  };
+
+  // A template's status changes with every user's instances, which is nobody else's business.
+  cluster.templates.subscribe((_name, now, before) => {
+    if (JSON.stringify(now) !== JSON.stringify(before)) changes.emitToAll("templates");
+  });
+  cluster.tenants.subscribe((_name, now, before) => changes.emit(ownerLabel((now ?? before)?.subject ?? ""), "me"));
+
+  const caches = [cluster.instances.cache, cluster.schedules.cache, cluster.templates, cluster.tenants];
+  const fresh = new Gauge({
+    name: "humr_gateway_watches_fresh",
+    help: "1 while every watch hears from the Kubernetes API",
+    registers: [service.metrics],
+    collect: (): void => fresh.set(Number(caches.every((cache) => cache.fresh))),
+  });
+  await Promise.all(caches.map((cache) => cache.start(service.stopping)));
+  return cluster;
+}
+
+export function isSuspended(cluster: Cluster, owner: string): boolean {
+  return cluster.tenants.by("owner", owner).some((tenant) => tenant.suspended);
+}

@@ -1,0 +1,40 @@
+import { DEFAULT_MOUNT_SIZE, type TemplateSpec } from "@humr/crds/template";
+import { parseDurationMs } from "@humr/crds/units";
+import { notFound } from "../errors.ts";
+import type { CachedTemplate, Cluster } from "./cluster.ts";
+
+export interface Template {
+  /** What `templateName` refers to. */
+  id: string;
+  name: string;
+  displayName: string;
+  description: string;
+  image: string;
+  resources: TemplateSpec["resources"];
+  /** The folders whose files outlive a pod. */
+  volumes: { path: string; size: string }[];
+  /** 0 is never. */
+  idleTimeoutSeconds: number;
+}
+
+function toTemplate({ id, spec }: CachedTemplate): Template {
+  const { displayName = id, description = "", image, resources } = spec;
+  const volumes = spec.mounts.flatMap(({ path, persist, size = DEFAULT_MOUNT_SIZE }) =>
+    persist ? { path, size } : [],
+  );
+  const idleTimeoutSeconds = parseDurationMs(spec.idleTimeout) / 1000;
+  return { id, name: id, displayName, description, image, resources, volumes, idleTimeoutSeconds };
+}
+
+export function listTemplates({ templates }: Cluster): Template[] {
+  return templates
+    .list()
+    .map(toTemplate)
+    .sort((one, other) => one.displayName.localeCompare(other.displayName));
+}
+
+export function getTemplate({ templates }: Cluster, id: string): Template {
+  const template = templates.get(id);
+  if (!template) throw notFound("template");
+  return toTemplate(template);
+}
