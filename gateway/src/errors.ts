@@ -61,6 +61,10 @@ export function notFound(kind: string): ApiError {
   return new ApiError("NotFound", `There is no such ${kind}.`);
 }
 
+export function loginEnded(): ApiError {
+  return new ApiError("LoginRequired", "Your login has ended. Log in again.");
+}
+
 export function unavailable(what: string, cause?: unknown): ApiError {
   return new ApiError("Unavailable", `${what} is not available right now. Try again in a moment.`, { cause });
 }

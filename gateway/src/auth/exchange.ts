@@ -4,7 +4,7 @@ import { requestTokens, type OAuthClient } from "@humr/lib/oidc/token-endpoint";
 import type { Service } from "@humr/lib/service";
 import NodeCache from "node-cache";
 import { Counter } from "prom-client";
-import { ApiError, misconfigured, toApiError } from "../errors.ts";
+import { loginEnded, misconfigured, toApiError } from "../errors.ts";
 import type { Login } from "./logins.ts";
 import { covers, type LogoutScope } from "./logouts.ts";
 import { sha256 } from "./secrets.ts";
@@ -90,7 +90,7 @@ export class TokenExchange {
     }
     const refused = refusesSubject(error);
     this.#exchanges.inc({ result: refused ? "refused" : "misconfigured" });
-    throw refused ? new ApiError("LoginRequired", "Your login has ended. Log in again.") : misconfigured(error);
+    throw refused ? loginEnded() : misconfigured(error);
   }
 }
 

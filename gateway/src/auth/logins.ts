@@ -1,8 +1,9 @@
 import { ownerLabel } from "@humr/crds/owner";
 import type { Logger } from "@humr/lib/logger";
+import { InvalidTokenError } from "@humr/lib/oidc/errors";
 import type { AccessClaims, TokenVerifier } from "@humr/lib/oidc/verifier";
 import { z } from "zod";
-import { ApiError } from "../errors.ts";
+import { loginEnded } from "../errors.ts";
 import { LoginCache } from "./login-cache.ts";
 import type { Logouts } from "./logouts.ts";
 import type { Session, Sessions } from "./sessions.ts";
@@ -38,8 +39,6 @@ export function buildLogin(accessToken: string, claims: AccessClaims): Login {
   return { sub, owner: ownerLabel(sub), sid, ...profile, accessToken, expiresAt: exp * 1000 };
 }
 
-const ended = (): ApiError => new ApiError("LoginRequired", "Your login has ended. Log in again.");
-
 interface Dependencies {
   verifier: TokenVerifier;
   audience: string;
@@ -66,7 +65,7 @@ export class Logins {
     return this.#bearers.load(token, async () => {
       const { verifier, audience, logouts } = this.#dependencies;
       const claims = await verifier.verifyAccessToken(token, audience);
-      if (await logouts.hasEnded(claims)) throw ended();
+      if (await logouts.hasEnded(claims)) throw loginEnded();
       return buildLogin(token, claims);
     });
   }
@@ -84,18 +83,26 @@ export class Logins {
   }
 
   async #read(cookie: string, { refreshIfDue = false } = {}): Promise<SessionLogin> {
-    const { sessions, verifier, audience } = this.#dependencies;
-    let session: Session | undefined = await sessions.find(cookie);
-    if (session && Date.now() >= (refreshIfDue ? session.refreshAt : session.expiresAt - USABLE_MARGIN_MS)) {
-      session = await sessions.refresh(session);
+    const { sessions } = this.#dependencies;
+    const session = await sessions.find(cookie);
+    if (session && Date.now() < (refreshIfDue ? session.refreshAt : session.expiresAt - USABLE_MARGIN_MS)) {
+      try {
+        return await this.#verify(session);
+      } catch (error) {
+        // Its signing key may have been withdrawn, which a refresh mends.
+        if (!(error instanceof InvalidTokenError)) throw error;
+      }
     }
-    if (!session) {
-      this.#cookies.delete(cookie);
-      throw ended();
-    }
-    const { accessToken, sub, sid, refreshAt } = session;
+    const refreshed = session && (await sessions.refresh(session));
+    if (refreshed) return this.#verify(refreshed);
+    this.#cookies.delete(cookie);
+    throw loginEnded();
+  }
+
+  async #verify({ accessToken, sub, sid, refreshAt }: Session): Promise<SessionLogin> {
+    const { verifier, audience } = this.#dependencies;
     const claims = await verifier.verifyAccessToken(accessToken, audience);
-    if (claims.sub !== sub) throw ended();
+    if (claims.sub !== sub) throw loginEnded();
     return { ...buildLogin(accessToken, claims), sid, refreshAt };
   }
 }

@@ -22,6 +22,10 @@ export function covers(scope: LogoutScope, login: LogoutScope): boolean {
   return scope.sub === undefined || scope.sub === login.sub;
 }
 
+async function notify(database: Database, scope: LogoutScope): Promise<void> {
+  await sql`select pg_notify(${CHANNEL}, ${JSON.stringify(scope)})`.execute(database);
+}
+
 /**
  * Records logouts and tells every replica. On `stale`, forget what is cached about the logins in that scope; the
  * database then says which of them have ended.
@@ -60,15 +64,15 @@ export class Logouts extends EventEmitter<{ stale: [LogoutScope] }> {
           .where(sid === undefined ? "sub" : "sid", "=", sid ?? sub ?? null)
           .where("started_at", "<=", endedAt)
           .execute();
-        await this.announce({ sub, sid }, transaction);
+        await notify(transaction, { sub, sid });
       })
       .catch(databaseFailed);
     this.emit("stale", { sub, sid });
   }
 
   /** Makes every replica look again at the logins in scope. */
-  async announce({ sub, sid }: LogoutScope, database = this.#database): Promise<void> {
-    await sql`select pg_notify(${CHANNEL}, ${JSON.stringify({ sub, sid })})`.execute(database).catch(databaseFailed);
+  async announce({ sub, sid }: LogoutScope): Promise<void> {
+    await notify(this.#database, { sub, sid }).catch(databaseFailed);
     this.emit("stale", { sub, sid });
   }
 

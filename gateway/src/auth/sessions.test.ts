@@ -1,4 +1,5 @@
 import { sleep } from "@humr/lib/async";
+import { InvalidTokenError } from "@humr/lib/oidc/errors";
 import { query } from "@humr/lib/test/postgres";
 import { eventually } from "@humr/lib/test/support";
 import { afterAll, afterEach, beforeAll, describe, expect, jest, test } from "@jest/globals";
@@ -79,6 +80,15 @@ describe("a session", () => {
     skipSeconds(310);
     expect((await whoami(broken, browser)).json.error.reason).toBe("Misconfigured");
     expect(await statusOf(one, browser)).toBe(200);
+  });
+
+  test("outlasts the withdrawal of the key that signed its token", async () => {
+    const browser = await rig.logIn(one);
+    const replica = await rig.startReplica();
+    const withdrawn = new InvalidTokenError("The token is signed with an unknown key");
+    jest.spyOn(replica.auth.verifier, "verify").mockRejectedValueOnce(withdrawn);
+    const before = issuer.count("refresh_token");
+    expect([await statusOf(replica, browser), issuer.count("refresh_token")]).toEqual([200, before + 1]);
   });
 
   test("of a disabled user ends with its access token, open sockets included", async () => {

@@ -1,4 +1,4 @@
-import { sleep } from "@humr/lib/async";
+import { backoffMs, sleep } from "@humr/lib/async";
 import { UnsealError, type Keyring } from "@humr/lib/keyring";
 import { OAuthError } from "@humr/lib/oidc/errors";
 import type { Tokens } from "@humr/lib/oidc/token-endpoint";
@@ -78,11 +78,12 @@ export class Sessions {
    * lease and the others wait for its result. A lease holds no connection, which a row lock would while the issuer hangs.
    */
   async refresh(session: Session): Promise<Session | undefined> {
-    for (const deadline = Date.now() + WAIT_FOR_OTHER_REPLICA_MS; Date.now() < deadline;) {
+    const deadline = Date.now() + WAIT_FOR_OTHER_REPLICA_MS;
+    for (let attempt = 1; Date.now() < deadline; attempt++) {
       if (await this.#takeLease(session)) await this.#refreshLeased(session);
       const current = await this.#read(session.id);
       if (current?.sealed !== session.sealed) return current;
-      await sleep(50);
+      await sleep(backoffMs(attempt, 25, 500));
     }
     throw unavailable("The login service", new Error("Another replica's refresh did not finish"));
   }
