@@ -15,14 +15,38 @@ export const CURRENT_STATES = [
   "error",
 ] as const;
 
+/** `Ready`: the pod serves. `Synced`: the operator has applied the spec and the template. */
+export const INSTANCE_CONDITION = { ready: "Ready", synced: "Synced" } as const;
+
+/** Why an instance is not `Synced`. */
+export type SyncReason =
+  | "OwnerMissing"
+  | "OwnerMismatch"
+  | "IdentityChanged"
+  | "DuplicateKey"
+  | "NameConflict"
+  | "InvalidSpec"
+  | "TemplateNotFound"
+  | "TemplateInvalid"
+  | "QuotaExceeded"
+  | "Rejected"
+  | "RegistrationPending"
+  | "NetworkPolicyPending";
+
+/** Why a pod that should be Ready is not. */
+export type PodReason = "ImagePullFailed" | "CrashLoop" | "Unschedulable" | "ContainerError" | "StartTimedOut";
+
+/** An instance stays awake this long after `humr.ai/last-activity`, whatever its time-out. Renew it twice as often. */
+export const ACTIVITY_HOLDS_MS = 60_000;
+
 export const instanceStatusSchema = z.object({
   version: z.literal(API_VERSION),
   currentState: z.enum(CURRENT_STATES),
-  /** Why the state is `error`. */
+  /** What is wrong. A pod that is Ready stays `running`, even if its template has gone. */
   error: z.string().optional(),
-  /** When the instance last started or woke. It is idle from the later of this and its last activity. */
-  awakeSince: z.string().optional(),
-  /** When it fell asleep. Activity from this time on wakes it. */
+  /** Set while a pod has been asked for and is not Ready. */
+  startingSince: z.string().optional(),
+  /** When it fell asleep. */
   sleepingSince: z.string().optional(),
   conditions: conditionsSchema,
 });
@@ -49,10 +73,14 @@ export function shownState(metadata: Metadata | undefined, spec?: InstanceSpec, 
   if (spec.desiredState === "hibernated") {
     return state === "running" || state === "starting" || state === "hibernating" ? "hibernating" : "hibernated";
   }
-  if (state === "sleeping") return isWaking(metadata, status) ? "starting" : "sleeping";
+  if (state === "sleeping") return isWaking(lastActivityMs(metadata), status) ? "starting" : "sleeping";
   return state === "running" ? "running" : "starting";
 }
 
-function isWaking(metadata: Metadata | undefined, status: InstanceStatus | undefined): boolean {
-  return (lastActivityMs(metadata) ?? -Infinity) >= Date.parse(status?.sleepingSince ?? "");
+/**
+ * Whether there was activity since the instance fell asleep. All earlier activity is `ACTIVITY_HOLDS_MS` older than the
+ * sleep, so the line is drawn halfway, and a writer whose clock is a little behind still wakes it.
+ */
+export function isWaking(activityMs: number | undefined, status: InstanceStatus | undefined): boolean {
+  return (activityMs ?? -Infinity) >= Date.parse(status?.sleepingSince ?? "") - ACTIVITY_HOLDS_MS / 2;
 }

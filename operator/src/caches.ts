@@ -1,0 +1,117 @@
+import { conditionsSchema } from "@humr/crds/conditions";
+import { describeFindings } from "@humr/crds/findings";
+import { LABEL, TYPE } from "@humr/crds/labels";
+import { ownerLabel } from "@humr/crds/owner";
+import { parseValue } from "@humr/crds/parse";
+import { standingOf, type Standing } from "@humr/crds/quota";
+import { templateSpecSchema, type TemplateSpec } from "@humr/crds/template";
+import { tenantSpecSchema, type Quota, type TenantSpec } from "@humr/crds/tenant";
+import type { KubeClient } from "@humr/lib/kube/client";
+import { agentTemplates, configMaps, tenants } from "@humr/lib/kube/resources";
+import type { ConfigMap, CustomObject, Stored } from "@humr/lib/kube/resources";
+import type { Store } from "@humr/lib/kube/store";
+import { WatchCache } from "@humr/lib/kube/watch-cache";
+import type { Logger } from "@humr/lib/logger";
+import { z } from "zod";
+import { Instance } from "./instances/instance.ts";
+
+const statusSchema = z.looseObject({ conditions: conditionsSchema }).catch({ conditions: [] });
+
+interface CustomRecord {
+  name: string;
+  uid: string;
+  generation: number;
+  status: z.infer<typeof statusSchema>;
+}
+
+export interface Template extends CustomRecord {
+  /** Undefined when there is a `fault`. */
+  spec: TemplateSpec | undefined;
+  fault: string | undefined;
+}
+
+export interface Tenant extends CustomRecord {
+  resourceVersion: string;
+  ownerLabel: string;
+  spec: TenantSpec;
+  finalizers: string[];
+  deleting: boolean;
+}
+
+/** Enough of a schedule to count it and to delete it. */
+export interface ScheduleReference {
+  name: string;
+  uid: string;
+  ownerLabel: string | undefined;
+  instance: string | undefined;
+  deleting: boolean;
+}
+
+function readCustom({ metadata, status }: Stored<CustomObject>): CustomRecord {
+  const { name, uid, generation = 1 } = metadata;
+  return { name, uid, generation, status: statusSchema.parse(status) };
+}
+
+export function readTemplate(object: Stored<CustomObject>): Template {
+  const { value: spec, faults } = parseValue(templateSpecSchema, object.spec);
+  return { ...readCustom(object), spec, fault: spec ? undefined : describeFindings(faults) };
+}
+
+export function readTenant(object: Stored<CustomObject>): Tenant {
+  const { resourceVersion, finalizers = [], deletionTimestamp } = object.metadata;
+  const spec = tenantSpecSchema.parse(object.spec);
+  const deleting = deletionTimestamp !== undefined;
+  return { ...readCustom(object), resourceVersion, ownerLabel: ownerLabel(spec.subject), spec, finalizers, deleting };
+}
+
+export function readScheduleReference({ metadata }: Stored<ConfigMap>): ScheduleReference {
+  const { name, uid, labels = {}, deletionTimestamp } = metadata;
+  const deleting = deletionTimestamp !== undefined;
+  return { name, uid, ownerLabel: labels[LABEL.owner], instance: labels[LABEL.instance], deleting };
+}
+
+/** What users and admins write. Every replica follows it, for the webhook. Owners are indexed by their label. */
+export interface Resources {
+  instances: Store<ConfigMap, Instance, "owner" | "key">;
+  schedules: Store<ConfigMap, ScheduleReference, "owner" | "instance">;
+  templates: Store<CustomObject, Template>;
+  tenants: Store<CustomObject, Tenant, "owner">;
+}
+
+/** How each of `Resources` is selected, read and indexed. */
+export const RESOURCE_VIEWS = {
+  instances: {
+    labelSelector: `${LABEL.type}=${TYPE.instance}`,
+    keep: (configMap: Stored<ConfigMap>) => new Instance(configMap),
+    indexes: { owner: (instance: Instance) => instance.ownerLabel, key: (instance: Instance) => instance.key },
+  },
+  schedules: {
+    labelSelector: `${LABEL.type}=${TYPE.schedule}`,
+    keep: readScheduleReference,
+    indexes: {
+      owner: (schedule: ScheduleReference) => schedule.ownerLabel,
+      instance: (schedule: ScheduleReference) => schedule.instance,
+    },
+  },
+  templates: { keep: readTemplate },
+  tenants: { keep: readTenant, indexes: { owner: (tenant: Tenant) => tenant.ownerLabel } },
+};
+
+export type Watched<Stores> = {
+  [Name in keyof Stores]: Stores[Name] & Pick<WatchCache<ConfigMap, unknown>, "start" | "synced" | "fresh">;
+};
+
+export function watchResources(kube: KubeClient, namespace: string, logger: Logger): Watched<Resources> {
+  return {
+    instances: new WatchCache(kube.collection(configMaps, namespace), { logger, ...RESOURCE_VIEWS.instances }),
+    schedules: new WatchCache(kube.collection(configMaps, namespace), { logger, ...RESOURCE_VIEWS.schedules }),
+    templates: new WatchCache(kube.collection(agentTemplates, namespace), { logger, ...RESOURCE_VIEWS.templates }),
+    tenants: new WatchCache(kube.collection(tenants, namespace), { logger, ...RESOURCE_VIEWS.tenants }),
+  };
+}
+
+/** The quota and suspension of the owner with this label. */
+export function standingFor({ tenants }: Pick<Resources, "tenants">, defaults: Quota, owner = ""): Standing {
+  const specs = tenants.by("owner", owner).flatMap((tenant) => (tenant.deleting ? [] : [tenant.spec]));
+  return standingOf(defaults, specs);
+}

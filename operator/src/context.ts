@@ -1,0 +1,66 @@
+import type { KubeClient } from "@humr/lib/kube/client";
+import type { Collection } from "@humr/lib/kube/collection";
+import * as kinds from "@humr/lib/kube/resources";
+import type { Logger } from "@humr/lib/logger";
+import type { Registry } from "prom-client";
+import type { Resources } from "./caches.ts";
+import type { EventRecorder } from "./events.ts";
+import type { Children } from "./instances/children.ts";
+import type { Queue, QueueOptions } from "./queue.ts";
+import type { Registrar } from "./registrar.ts";
+import type { OperatorConfig } from "./settings.ts";
+
+/** The agents' namespace, by kind. */
+export interface Api {
+  configMaps: Collection<kinds.ConfigMap>;
+  secrets: Collection<kinds.Secret>;
+  claims: Collection<kinds.VolumeClaim>;
+  workloads: Collection<kinds.StatefulSet>;
+  pods: Collection<kinds.Pod>;
+  templates: Collection<kinds.CustomObject>;
+  tenants: Collection<kinds.CustomObject>;
+}
+
+export function apiOf(kube: KubeClient, namespace: string): Api {
+  return {
+    configMaps: kube.collection(kinds.configMaps, namespace),
+    secrets: kube.collection(kinds.secrets, namespace),
+    claims: kube.collection(kinds.volumeClaims, namespace),
+    workloads: kube.collection(kinds.statefulSets, namespace),
+    pods: kube.collection(kinds.pods, namespace),
+    templates: kube.collection(kinds.agentTemplates, namespace),
+    tenants: kube.collection(kinds.tenants, namespace),
+  };
+}
+
+/** What reconcilers work with, for one term as leader. */
+export interface Context {
+  config: OperatorConfig;
+  /** Aborts when the term ends. From then on `kube`, `api` and `registrar` refuse to write. */
+  signal: AbortSignal;
+  kube: KubeClient;
+  api: Api;
+  registrar: Registrar;
+  /** All synced. The `Resources` outlive the term, so subscribe through `follow`. */
+  caches: Resources & Children;
+  events: EventRecorder;
+  logger: Logger;
+  /** What is registered here is removed when the term ends. */
+  metrics: Registry;
+  /** A queue that is measured, and ends with the term. */
+  createQueue: (options: Pick<QueueOptions, "name" | "reconcile" | "concurrency" | "groupOf">) => Queue;
+}
+
+/** Calls the listener with each side of each change (the old value, then the new), until the signal aborts. */
+export function follow<Value>(
+  store: { subscribe: (listener: (name: string, now?: Value, before?: Value) => void) => () => void },
+  signal: AbortSignal,
+  listener: (value: Value) => void,
+): void {
+  const unsubscribe = store.subscribe((_name, now, before) => {
+    if (before !== undefined) listener(before);
+    if (now !== undefined) listener(now);
+  });
+  if (signal.aborted) unsubscribe();
+  else signal.addEventListener("abort", unsubscribe);
+}

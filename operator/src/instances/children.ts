@@ -1,0 +1,145 @@
+import { LABEL } from "@humr/crds/labels";
+import type { Amounts } from "@humr/crds/quota";
+import type { KubeClient } from "@humr/lib/kube/client";
+import { pods, secrets, statefulSets, volumeClaims } from "@humr/lib/kube/resources";
+import type { Pod, Secret, StatefulSet, Stored, VolumeClaim } from "@humr/lib/kube/resources";
+import type { Store } from "@humr/lib/kube/store";
+import { WatchCache } from "@humr/lib/kube/watch-cache";
+import type { Logger } from "@humr/lib/logger";
+import type { Watched } from "../caches.ts";
+import { digest } from "../digest.ts";
+import { controllerUid, metadataDigest, NOTE } from "../labels.ts";
+import { readPod, type AgentPod } from "./pod.ts";
+
+/** The cached form of each child is a few digests and numbers: ten thousand whole objects would not fit in memory. */
+export interface Child {
+  name: string;
+  uid: string;
+  instance: string | undefined;
+  ownerLabel: string | undefined;
+  key: string | undefined;
+  deleting: boolean;
+}
+
+/** A StatefulSet, ours or not. Its `instance`, `ownerLabel` and `key` come from the selector, which nobody can edit. */
+export interface Workload extends Child {
+  controllerUid: string | undefined;
+  metadataDigest: string;
+  generation: number;
+  /** The digest of the spec that we applied. Undefined if the spec has changed since. */
+  appliedDigest: string | undefined;
+  replicas: number;
+  /** The revision that a pod should have. Undefined until the StatefulSet's controller has seen this generation. */
+  revision: string | undefined;
+  requests: Pick<Amounts, "cpu" | "memory">;
+}
+
+export interface AgentSecret extends Child {
+  controllerUid: string | undefined;
+  metadataDigest: string;
+  /** Undefined if the data is not what we wrote. */
+  dataDigest: string | undefined;
+  tokenDigest: string;
+}
+
+export interface Claim extends Child {
+  mountPath: string | undefined;
+  bytes: number;
+}
+
+export const TOKEN_VARIABLE = "HUMR_PROXY_TOKEN";
+
+function readChild({ metadata }: Stored<Secret | StatefulSet | VolumeClaim>, labels = metadata.labels): Child {
+  return {
+    name: metadata.name,
+    uid: metadata.uid,
+    instance: labels?.[LABEL.instance],
+    ownerLabel: labels?.[LABEL.owner],
+    key: labels?.[LABEL.key],
+    deleting: metadata.deletionTimestamp !== undefined,
+  };
+}
+
+const SUFFIXES: Record<string, number> = { n: 1e-9, u: 1e-6, m: 1e-3, k: 1e3, M: 1e6, G: 1e9, T: 1e12, P: 1e15 };
+
+/** Reads a quantity as the API server writes it, which is more forms than a template may use. */
+function readQuantity(quantity = "0"): number {
+  const [, digits, suffix = "", binary] = /^(.*\d)([a-zA-Z]?)(i?)$/.exec(quantity) ?? [];
+  const factor = binary ? 1024 ** ("KMGTPE".indexOf(suffix) + 1) : (SUFFIXES[suffix] ?? 1);
+  return Number(digits) * factor || 0;
+}
+
+function readRequests(spec: StatefulSet["spec"]): Workload["requests"] {
+  const { requests, limits } = spec?.template.spec?.containers[0]?.resources ?? {};
+  const asked = (name: string): number => readQuantity(requests?.[name] ?? limits?.[name]);
+  return { cpu: Math.round(asked("cpu") * 1000), memory: Math.round(asked("memory")) };
+}
+
+export function readWorkload(statefulSet: Stored<StatefulSet>): Workload {
+  const { metadata, spec, status } = statefulSet;
+  const { generation = 1 } = metadata;
+  const [appliedDigest, appliedGeneration] = metadata.annotations?.[NOTE.applied]?.split(":") ?? [];
+  return {
+    ...readChild(statefulSet, spec?.selector.matchLabels ?? {}),
+    controllerUid: controllerUid(metadata),
+    metadataDigest: metadataDigest(metadata),
+    generation,
+    appliedDigest: Number(appliedGeneration) === generation ? appliedDigest : undefined,
+    replicas: spec?.replicas ?? 1,
+    revision: status?.observedGeneration === generation ? status.updateRevision : undefined,
+    requests: readRequests(spec),
+  };
+}
+
+export function readAgentSecret(secret: Stored<Secret>): AgentSecret {
+  const { metadata, data } = secret;
+  const dataDigest = digest(data);
+  return {
+    ...readChild(secret),
+    controllerUid: controllerUid(metadata),
+    metadataDigest: metadataDigest(metadata),
+    dataDigest: metadata.annotations?.[NOTE.data] === dataDigest ? dataDigest : undefined,
+    tokenDigest: digest(data?.[TOKEN_VARIABLE]),
+  };
+}
+
+export function readClaim(claim: Stored<VolumeClaim>): Claim {
+  const bytes = Math.round(readQuantity(claim.spec?.resources?.requests?.storage));
+  return { ...readChild(claim), mountPath: claim.metadata.annotations?.[NOTE.mountPath], bytes };
+}
+
+/** What the operator makes for instances. Only the leader follows it, from a list taken after it won. */
+export interface Children {
+  workloads: Store<StatefulSet, Workload, "owner">;
+  secrets: Store<Secret, AgentSecret, "owner">;
+  claims: Store<VolumeClaim, Claim, "owner" | "key">;
+  pods: Store<Pod, AgentPod>;
+}
+
+const owner = (child: Child): string | undefined => child.ownerLabel;
+const labelSelector = LABEL.key;
+
+/** How each of `Children` is selected, read and indexed. Every StatefulSet is followed, to know which names are taken. */
+export const CHILD_VIEWS = {
+  workloads: { keep: readWorkload, indexes: { owner } },
+  secrets: { labelSelector, keep: readAgentSecret, indexes: { owner } },
+  claims: { labelSelector, keep: readClaim, indexes: { owner, key: (claim: Claim) => claim.key } },
+  pods: { labelSelector, keep: readPod },
+};
+
+export function watchChildren(kube: KubeClient, namespace: string, logger: Logger): Watched<Children> {
+  return {
+    workloads: new WatchCache(kube.collection(statefulSets, namespace), { logger, ...CHILD_VIEWS.workloads }),
+    secrets: new WatchCache(kube.collection(secrets, namespace), { logger, ...CHILD_VIEWS.secrets }),
+    claims: new WatchCache(kube.collection(volumeClaims, namespace), { logger, ...CHILD_VIEWS.claims }),
+    pods: new WatchCache(kube.collection(pods, namespace), { logger, ...CHILD_VIEWS.pods }),
+  };
+}
+
+/** Whether the child is of this owner and key, which is what makes it an instance's own. A name alone never does. */
+export function belongsTo(
+  child: Pick<Child, "ownerLabel" | "key"> | undefined,
+  instance: Pick<Child, "ownerLabel" | "key">,
+): boolean {
+  return child?.key !== undefined && child.key === instance.key && child.ownerLabel === instance.ownerLabel;
+}

@@ -1,0 +1,89 @@
+import type { PodReason } from "@humr/crds/instance-status";
+import { LABEL } from "@humr/crds/labels";
+import type { Pod, Stored } from "@humr/lib/kube/resources";
+
+export interface PodProblem {
+  reason: PodReason;
+  message: string;
+}
+
+/** What the operator keeps of an agent's pod. */
+export interface AgentPod {
+  name: string;
+  uid: string;
+  instance: string;
+  ownerLabel: string | undefined;
+  key: string | undefined;
+  revision: string | undefined;
+  createdAtMs: number;
+  terminating: boolean;
+  /** Set while the pod is Ready and not terminating. */
+  readySinceMs: number | undefined;
+  problem: PodProblem | undefined;
+}
+
+type ContainerStatus = NonNullable<NonNullable<Pod["status"]>["containerStatuses"]>[number];
+
+export const podNameOf = (instance: string): string => `${instance}-0`;
+
+export function readPod({ metadata, status }: Stored<Pod>): AgentPod | undefined {
+  const { name, uid, labels = {} } = metadata;
+  const instance = labels[LABEL.instance] ?? "";
+  if (name !== podNameOf(instance)) return undefined;
+  const terminating = metadata.deletionTimestamp !== undefined;
+  const ready = status?.conditions?.find((condition) => condition.type === "Ready" && condition.status === "True");
+  return {
+    name,
+    uid,
+    instance,
+    ownerLabel: labels[LABEL.owner],
+    key: labels[LABEL.key],
+    revision: labels["controller-revision-hash"],
+    createdAtMs: Date.parse(metadata.creationTimestamp),
+    terminating,
+    readySinceMs:
+      ready && !terminating ? Date.parse(ready.lastTransitionTime ?? metadata.creationTimestamp) : undefined,
+    problem: ready || terminating ? undefined : diagnose(status),
+  };
+}
+
+/** Messages leave out counts and times, so that a pod that keeps failing in one way causes one status write. */
+function diagnose(status: Pod["status"]): PodProblem | undefined {
+  const unscheduled = status?.conditions?.find(({ reason }) => reason === "Unschedulable");
+  const cause = unscheduled?.message ?? "";
+  // The scheduler says the same of every pod whose new claim is not bound yet.
+  if (unscheduled && !/unbound immediate|persistentvolumeclaim ".*" not found/i.test(cause)) {
+    return { reason: "Unschedulable", message: `No node can run the agent: ${cause.split(" preemption:")[0] ?? ""}` };
+  }
+  const containers = [...(status?.initContainerStatuses ?? []), ...(status?.containerStatuses ?? [])];
+  return containers.map(diagnoseContainer).find(Boolean);
+}
+
+const PULL_FAILURES = ["ErrImagePull", "ImagePullBackOff", "InvalidImageName", "ErrImageNeverPull"];
+const START_FAILURES = ["CreateContainerConfigError", "CreateContainerError"];
+
+function diagnoseContainer(container: ContainerStatus): PodProblem | undefined {
+  const { reason = "", message = reason } = container.state?.waiting ?? {};
+  if (PULL_FAILURES.includes(reason)) {
+    return { reason: "ImagePullFailed", message: `The image ${container.image} cannot be pulled.` };
+  }
+  if (START_FAILURES.includes(reason)) {
+    return { reason: "ContainerError", message: `The agent's container cannot be created: ${message}` };
+  }
+  return container.ready ? undefined : diagnoseCrash(container);
+}
+
+function diagnoseCrash({
+  name,
+  state = {},
+  lastState,
+  restartCount,
+  started,
+}: ContainerStatus): PodProblem | undefined {
+  const exit = state.terminated ?? lastState?.terminated;
+  const isDown = state.waiting !== undefined || state.terminated !== undefined;
+  if (!exit || restartCount === 0 || !(isDown || (restartCount > 1 && !started))) return undefined;
+  const subject = name === "init" ? "The template's init script" : "The agent";
+  const how = exit.reason === "OOMKilled" ? "running out of memory" : `exiting with code ${exit.exitCode}`;
+  return { reason: "CrashLoop", message: `${subject} keeps ${how}. Its log may say why.` };
+}
