@@ -1,0 +1,91 @@
+{{- $id := list . "keycloak" }}
+{{- $clustered := gt (int .Values.replicas) 1 -}}
+apiVersion: apps/v1
+kind: Deployment
+metadata: {{- include "humr.metadata" $id | nindent 2 }}
+spec:
+  replicas: {{ .Values.replicas }}
+  revisionHistoryLimit: 3
+  # Two versions of Keycloak must not share a database.
+  strategy: { type: Recreate }
+  selector:
+    matchLabels: {{- include "humr.selector" $id | nindent 6 }}
+  template:
+    metadata:
+      labels: {{- include "humr.labels" $id | nindent 8 }}
+    spec:
+      {{- include "humr.pod" (list . 1000) | nindent 6 }}
+      automountServiceAccountToken: false
+      initContainers:
+        # Keycloak exits if the database is not there, and its restarts are slow.
+        - name: wait-for-database
+          {{- include "humr.image" (list . .Values.image) | nindent 10 }}
+          command: [bash, -c, 'until timeout 2 bash -c ": </dev/tcp/${DATABASE_ADDRESS/://}"; do sleep 1; done']
+          envFrom: [{ configMapRef: { name: {{ .Release.Name }}-keycloak-database } }]
+          resources: {{ toJson .Values.resources }}
+          {{- include "humr.containerSecurity" true | nindent 10 }}
+      containers:
+        - name: keycloak
+          {{- include "humr.image" (list . .Values.image) | nindent 10 }}
+          args: [start, --import-realm {{- if .Values.optimized }}, --optimized{{ end }}]
+          envFrom: [{ configMapRef: { name: {{ .Release.Name }}-keycloak-database } }]
+          env:
+            {{- include "humr.env" (dict
+              "KC_DB" "postgres"
+              "KC_DB_USERNAME" "keycloak"
+              "KC_DB_POOL_MAX_SIZE" "20"
+              "KC_CACHE" ($clustered | ternary "ispn" "local")
+              "KC_HEALTH_ENABLED" "true"
+              "KC_HTTP_ENABLED" "true"
+              "KC_HTTP_MANAGEMENT_SCHEME" "http"
+              "KC_HTTPS_CERTIFICATE_FILE" (and .Values.tlsSecret "/etc/humr/tls/tls.crt")
+              "KC_HTTPS_CERTIFICATE_KEY_FILE" (and .Values.tlsSecret "/etc/humr/tls/tls.key")
+              "KC_PROXY_HEADERS" "xforwarded"
+              "KC_HOSTNAME" (include "humr.keycloakUrl" .)
+              "KC_HOSTNAME_BACKCHANNEL_DYNAMIC" "true"
+              "KC_LOG_CONSOLE_OUTPUT" "json"
+              "KC_BOOTSTRAP_ADMIN_USERNAME" "admin") | indent 12 }}
+            {{- include "humr.secretEnv" (list . "KC_BOOTSTRAP_ADMIN_PASSWORD" "keycloakAdmin" "password") | indent 12 }}
+            {{- include "humr.secretEnv" (list . "KC_DB_PASSWORD" "database" "keycloak") | indent 12 }}
+            {{- range list "ui" "api" "operator" }}
+            {{- include "humr.secretEnv" (list $ (printf "%s_CLIENT_SECRET" (upper .)) "oidc" .) | indent 12 }}
+            {{- end }}
+            {{- if .Values.demoUsers }}
+            {{- include "humr.secretEnv" (list . "DEMO_PASSWORD" "demo" "password") | indent 12 }}
+            {{- end }}
+            {{- range .Values.extraEnv }}
+            - {{ toJson . }}
+            {{- end }}
+          ports:
+            - { name: http, containerPort: 8080 }
+            - { name: management, containerPort: 9000 }
+          startupProbe:
+            httpGet: { path: /health/started, port: management }
+            periodSeconds: 1
+            timeoutSeconds: 5
+            failureThreshold: 600
+          readinessProbe:
+            httpGet: { path: /health/ready, port: management }
+            periodSeconds: 3
+            timeoutSeconds: 5
+          livenessProbe:
+            httpGet: { path: /health/live, port: management }
+            timeoutSeconds: 5
+            failureThreshold: 6
+          resources: {{ toJson .Values.resources }}
+          {{- /* An image that is not optimized builds itself, in place, as it starts. */}}
+          {{- include "humr.containerSecurity" .Values.optimized | nindent 10 }}
+          volumeMounts:
+            - { name: data, mountPath: /opt/keycloak/data }
+            - { name: realm, mountPath: /opt/keycloak/data/import, readOnly: true }
+            - { name: tmp, mountPath: /tmp }
+            {{- if .Values.tlsSecret }}
+            - { name: tls, mountPath: /etc/humr/tls, readOnly: true }
+            {{- end }}
+      volumes:
+        {{- with .Values.tlsSecret }}
+        - { name: tls, secret: { secretName: {{ quote . }} } }
+        {{- end }}
+        - { name: data, emptyDir: {} }
+        - { name: tmp, emptyDir: {} }
+        - { name: realm, configMap: { name: {{ .Release.Name }}-realm } }

@@ -1,0 +1,112 @@
+{{/* Settings that several services share. These helpers need the parent chart's values. */}}
+
+{{- define "humr.issuerEnv" -}}
+{{- if .Values.keycloak.enabled }}
+{{- include "humr.env" (dict
+  "OAUTH_ISSUER" (printf "%s/realms/humr" (include "humr.keycloakUrl" .))
+  "OAUTH_INTERNAL_URL" (printf "%s/realms/humr" (include "humr.serviceUrl" (list . "keycloak" 8080)))) }}
+{{- else }}
+{{- include "humr.env" (dict
+  "OAUTH_ISSUER" (required "Set oidc.issuer, or leave keycloak.enabled on" .Values.oidc.issuer)
+  "OAUTH_INTERNAL_URL" .Values.oidc.internalUrl) }}
+{{- end }}
+{{- end }}
+
+{{/* (list $ service port) */}}
+{{- define "humr.serviceUrl" -}}
+http://{{ (first .).Release.Name }}-{{ index . 1 }}.{{ (first .).Release.Namespace }}.svc:{{ last . }}
+{{- end }}
+
+{{/* host:port */}}
+{{- define "humr.databaseAddress" -}}
+{{- if .Values.postgresql.enabled }}{{ .Release.Name }}-postgresql.{{ .Release.Namespace }}.svc:5432
+{{- else }}{{ required "Set database.host, or leave postgresql.enabled on" .Values.database.host }}:{{ .Values.database.port }}
+{{- end }}
+{{- end }}
+
+{{- define "humr.databaseQuery" -}}
+{{- if not .Values.postgresql.enabled }}{{ with .Values.database.sslMode }}?sslmode={{ . }}{{ end }}{{ end }}
+{{- end }}
+
+{{/* (list $ database role): the connection, and the keys that encrypt what is stored there. */}}
+{{- define "humr.databaseEnv" -}}
+{{- $ := first . }}{{ $database := index . 1 }}{{ $role := last . }}
+{{- include "humr.env" (dict "DATABASE_URL" (printf "postgres://%s@%s/%s%s" $role (include "humr.databaseAddress" $) $database (include "humr.databaseQuery" $))) }}
+{{- include "humr.secretEnv" (list $ "DATABASE_PASSWORD" "database" (replace "_" "-" $role)) }}
+{{- include "humr.secretEnv" (list $ "SECRET_ENCRYPTION_KEY" "encryption" $database) }}
+{{- include "humr.secretEnv" (list $ "SECRET_ENCRYPTION_OTHER_KEYS" "encryption" (printf "%s-other" $database)) }}
+{{- end }}
+
+{{/* Each provider's client secret reaches the pod in a variable of its own, and never enters the manifest. */}}
+{{- define "humr.providersEnv" -}}
+{{- $providers := dict }}
+{{- range $id, $provider := .Values.oauthProviders }}
+{{- $variable := printf "OAUTH_SECRET_%s" ($id | upper | replace "-" "_") }}
+{{- if not (kindIs "map" $provider.clientSecret) }}
+{{- fail (printf "oauthProviders.%s.clientSecret must be the {name, key} of a Secret" $id) }}
+{{- end }}
+{{- $_ := set $providers $id (set (omit $provider "clientSecret") "clientSecretEnv" $variable) }}
+- name: {{ $variable }}
+  valueFrom:
+    secretKeyRef: {{ toJson $provider.clientSecret }}
+{{- end }}
+{{- include "humr.env" (dict "OAUTH_PROVIDERS" $providers) }}
+{{- end }}
+
+{{/* How to reach destinations and OAuth providers. */}}
+{{- define "humr.outboundEnv" -}}
+{{- include "humr.env" (dict
+  "EXTRA_CA_FILE" (and .Values.proxy.extraCaSecret "/etc/humr/extra-ca/ca.crt")
+  "UPSTREAM_PROXY_URL" .Values.proxy.upstreamProxyUrl
+  "UPSTREAM_PROXY_BYPASS" (join "," .Values.proxy.upstreamProxyBypass)) }}
+{{- end }}
+
+{{/* What OneCLI's API and proxy share. */}}
+{{- define "humr.onecliEnv" -}}
+{{- include "humr.databaseEnv" (list . "onecli" "onecli") }}
+{{- include "humr.providersEnv" . }}
+{{- include "humr.outboundEnv" . }}
+{{- include "humr.env" (dict
+  "CA_CERT_FILE" "/etc/humr/ca/tls.crt"
+  "ALLOWED_PRIVATE_DESTINATIONS" (join "," .Values.proxy.allowedPrivateDestinations)
+  "ADMIN_RULES" .Values.proxy.rules
+  "AUDIT_RETENTION_DAYS" .Values.onecli.auditRetentionDays) }}
+{{- end }}
+
+{{/* (list $ key ...): the named keys of the CA's Secret, and the extra CAs. */}}
+{{- define "humr.onecliVolumes" -}}
+{{- include "humr.secretVolumes" (dict
+  "ca" (dict "name" (include "humr.secretName" (list (first .) "proxyCa")) "keys" (rest .) "optional" (has "other.crt" .))
+  "extra-ca" (dict "name" (first .).Values.proxy.extraCaSecret "keys" (list "ca.crt"))) }}
+{{- end }}
+
+{{/* Egress rules, as YAML lists. */}}
+
+{{/* (list $ component port) */}}
+{{- define "humr.egressTo" }}
+- to: [{ podSelector: { matchLabels: {{ include "humr.selector" (slice . 0 2) | fromYaml | toJson }} } }]
+  ports: [{ port: {{ last . }} }]
+{{- end }}
+
+{{- define "humr.dnsEgress" }}
+- to: {{ toJson .Values.networkPolicy.dns.peers }}
+  ports:
+    {{- range .Values.networkPolicy.dns.ports }}
+    - { port: {{ . }}, protocol: UDP }
+    - { port: {{ . }}, protocol: TCP }
+    {{- end }}
+{{- end }}
+
+{{- define "humr.databaseEgress" -}}
+{{- if .Values.postgresql.enabled }}{{ include "humr.egressTo" (list . "postgresql" 5432) }}
+{{- else }}
+- ports: [{ port: {{ .Values.database.port }} }]
+{{- end }}
+{{- end }}
+
+{{- define "humr.issuerEgress" -}}
+{{- if .Values.keycloak.enabled }}{{ include "humr.egressTo" (list . "keycloak" 8080) }}
+{{- else }}
+{{ toYaml .Values.networkPolicy.internet }}
+{{- end }}
+{{- end }}

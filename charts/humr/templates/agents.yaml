@@ -1,0 +1,23 @@
+{{- if eq .Values.agents.namespace .Release.Namespace }}
+{{- fail "agents.namespace must differ from the release's namespace: agents are hostile, and its Secrets are not theirs" }}
+{{- end }}
+{{- if .Values.agents.createNamespace }}
+apiVersion: v1
+kind: Namespace
+metadata:
+  name: {{ .Values.agents.namespace }}
+  labels:
+    {{- include "humr.labels" (list . "agent") | nindent 4 }}
+    pod-security.kubernetes.io/enforce: restricted
+  annotations: { helm.sh/resource-policy: keep }
+{{- end }}
+{{- range $name, $spec := .Values.templates }}
+---
+apiVersion: humr.ai/v1
+kind: AgentTemplate
+metadata:
+  name: {{ $name }}
+  namespace: {{ $.Values.agents.namespace }}
+  labels: {{- include "humr.labels" (list $ "agent") | nindent 4 }}
+spec: {{- toYaml $spec | nindent 2 }}
+{{- end }}

@@ -1,0 +1,41 @@
+{{- define "humr.gatewaySpec" -}}
+args: [gateway]
+serviceAccountName: {{ .Release.Name }}-gateway
+env:
+{{- include "humr.env" (dict
+  "PUBLIC_URL" (include "humr.publicUrl" .)
+  "OAUTH_AUDIENCE" .Values.oidc.clients.api
+  "UI_CLIENT_ID" .Values.oidc.clients.ui
+  "API_CLIENT_ID" .Values.oidc.clients.api
+  "CLI_CLIENT_ID" .Values.oidc.clients.cli
+  "REQUIRED_ROLE" .Values.oidc.requiredRole
+  "ONECLI_URL" (include "humr.serviceUrl" (list . "onecli" 10254))
+  "ONECLI_AUDIENCE" .Values.oidc.clients.onecli
+  "AGENTS_NAMESPACE" .Values.agents.namespace
+  "DEFAULT_QUOTA" .Values.agents.quota) }}
+{{- include "humr.issuerEnv" . }}
+{{- include "humr.secretEnv" (list . "UI_CLIENT_SECRET" "oidc" "ui") }}
+{{- include "humr.secretEnv" (list . "API_CLIENT_SECRET" "oidc" "api") }}
+{{- include "humr.databaseEnv" (list . "gateway" "gateway") }}
+{{- include "humr.providersEnv" . }}
+{{- include "humr.outboundEnv" . }}
+{{- if .Values.gateway.tlsSecret }}
+{{- include "humr.env" (dict "TLS_CERT_FILE" "/etc/humr/tls/tls.crt" "TLS_KEY_FILE" "/etc/humr/tls/tls.key") }}
+{{- end }}
+{{ include "humr.secretVolumes" (dict
+  "tls" (dict "name" .Values.gateway.tlsSecret)
+  "extra-ca" (dict "name" .Values.proxy.extraCaSecret "keys" (list "ca.crt"))) }}
+{{- end }}
+
+{{- $ports := dict "http" 8080 }}
+{{- if .Values.gateway.tlsSecret }}{{ $_ := set $ports "https" 8443 }}{{ end }}
+{{- include "humr.service" (dict "root" . "component" "gateway" "name" "gateway" "values" .Values.gateway
+  "ports" $ports "spec" (include "humr.gatewaySpec" . | fromYaml)) }}
+---
+apiVersion: v1
+kind: Service
+metadata: {{- include "humr.metadata" (list . "gateway") | nindent 2 }}
+spec:
+  type: {{ .Values.gateway.service.type }}
+  selector: {{- include "humr.selector" (list . "gateway") | nindent 4 }}
+  ports: {{- include "humr.webPorts" .Values.gateway | indent 4 }}
