@@ -25,13 +25,17 @@ build: $(INSTALLED) ## Build the humr command and the UI into dist/
 test: $(INSTALLED) ## Run the tests that need no cluster. ARGS goes to jest
 	npm test --silent -- $(ARGS)
 
-e2e: $(INSTALLED) ## Test the chart that `make up` installed. ARGS goes to Playwright
+e2e: build ## Test the chart that `make up` installed. ARGS goes to Playwright
 	@scripts/e2e.sh $(ARGS)
 
 verify: $(INSTALLED) ## Check format, types, lint and generated files
 	prettier --check --log-level warn .
 	tsc
 	eslint --max-warnings 0 .
+	node scripts/generate.ts --check
+
+generate: $(INSTALLED) ## Write the generated files again
+	node scripts/generate.ts
 
 format: $(INSTALLED) ## Format every file
 	prettier --write --log-level warn .

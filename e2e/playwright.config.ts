@@ -1,0 +1,28 @@
+import { existsSync } from "node:fs";
+import { delimiter, join } from "node:path";
+import { defineConfig } from "@playwright/test";
+
+const installedChromium = process.env.PATH.split(delimiter)
+  .flatMap((folder) => ["chromium", "google-chrome"].map((name) => join(folder, name)))
+  .find((path) => existsSync(path));
+
+export default defineConfig({
+  testMatch: "**/*.test.ts",
+  outputDir: "../.cluster/e2e",
+  reporter: [["list"], ["json", { outputFile: "../.cluster/e2e.json" }]],
+  // Tests restart services and edit shared policies, so they take turns.
+  workers: 1,
+  forbidOnly: true,
+  timeout: 180_000,
+  expect: { timeout: 60_000 },
+  use: {
+    baseURL: process.env.HUMR_URL,
+    actionTimeout: 30_000,
+    screenshot: "only-on-failure",
+    launchOptions: {
+      // Without either, Playwright uses the browser that `npx playwright install chromium` fetched.
+      executablePath: process.env.CHROMIUM ?? installedChromium,
+      args: ["--disable-gpu", "--disable-quic"],
+    },
+  },
+});
