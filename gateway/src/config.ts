@@ -39,6 +39,7 @@ export const gatewaySettings = z
     /** For each user, on each replica. */
     API_READS_PER_MINUTE: setting.count.default(12_000),
     API_WRITES_PER_MINUTE: setting.count.default(600),
+    CONNECTIONS_PER_USER: setting.count.default(256),
   })
   .refine((config) => !config.TLS_CERT_FILE === !config.TLS_KEY_FILE, {
     path: ["TLS_KEY_FILE"],

@@ -2,6 +2,13 @@ import type { Service } from "@humr/lib/service";
 import type { Services } from "./api/context.ts";
 import type { GatewayConfig } from "./config.ts";
 import type { RawRoute } from "./http/server.ts";
+import { Agents } from "./relay/agents.ts";
+import { logsRoute } from "./relay/logs.ts";
+import { confirmPod } from "./relay/pod.ts";
+import { Pools } from "./relay/pools.ts";
+import { relayRoute } from "./relay/relay.ts";
+import { terminalRoute } from "./relay/terminal.ts";
+import { Visits } from "./relay/visits.ts";
 
 export interface RawRouteServices extends Services {
   config: GatewayConfig;
@@ -9,6 +16,22 @@ export interface RawRouteServices extends Services {
 }
 
 /** The routes that stream or upgrade, and so are served ahead of Express. The first that matches is used. */
-export function startRawRoutes(_services: RawRouteServices): Promise<RawRoute[]> {
-  return Promise.resolve([]);
+export async function startRawRoutes(services: RawRouteServices): Promise<RawRoute[]> {
+  const { config, service, authenticator, cluster, limits } = services;
+  const { logger, stopping } = service;
+  const agents = new Agents(cluster, service);
+  const pools = new Pools((pod) => confirmPod(agents.pods.collection, pod));
+  agents.pods.subscribe((_name, now, before) => {
+    if (before && now?.uid !== before.uid) pools.drop(before.uid);
+  });
+  service.onStop(() => pools.close());
+  await agents.pods.start(stopping);
+
+  const visits = new Visits(authenticator, config.CONNECTIONS_PER_USER, service);
+  const access = { cluster, agents, visits, limits, logger, stopping };
+  return [
+    relayRoute({ visits, agents, pools, publicUrl: new URL(config.PUBLIC_URL) }),
+    logsRoute(access),
+    terminalRoute(access),
+  ];
 }

@@ -1,0 +1,117 @@
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from "node:http";
+import type { Duplex } from "node:stream";
+import { errorCode } from "@humr/lib/errors";
+import type { Dispatcher } from "undici";
+import { ApiError } from "../errors.ts";
+import { headersForAgent, headersForUser, type Mount } from "./headers.ts";
+import { ANSWER_TIMEOUT_MS } from "./pools.ts";
+import { splice, type Upgraded } from "./sockets.ts";
+import type { Visit } from "./visits.ts";
+
+/** A request on its way to an agent. */
+export interface Passage {
+  visit: Visit;
+  request: IncomingMessage;
+  mount: Mount;
+  agent: Dispatcher;
+}
+
+function explainFailure(cause: unknown): ApiError {
+  if (cause instanceof ApiError) return cause;
+  if (errorCode(cause) === "UND_ERR_HEADERS_TIMEOUT") {
+    return new ApiError("AgentTimeout", `The agent did not answer in ${ANSWER_TIMEOUT_MS / 60_000} minutes.`, {
+      cause,
+    });
+  }
+  return new ApiError("AgentFailed", "The agent gave no valid answer. Its log may say why.", { cause });
+}
+
+/** Streams the agent's answer to the user, at the pace at which the user reads. */
+class Answer implements Dispatcher.DispatchHandler {
+  readonly #passage: Passage;
+  readonly #response: ServerResponse;
+  readonly #settle: (error?: Error) => void;
+  #done = false;
+
+  constructor(passage: Passage, response: ServerResponse, settle: (error?: Error) => void) {
+    this.#passage = passage;
+    this.#response = response;
+    this.#settle = settle;
+  }
+
+  onRequestStart(controller: Dispatcher.DispatchController): void {
+    this.#passage.visit.onEnd((why) => {
+      if (!this.#done) controller.abort(why);
+    });
+  }
+
+  onResponseStart(_controller: Dispatcher.DispatchController, status: number, headers: IncomingHttpHeaders): void {
+    if (status < 200) return;
+    const { mount, request } = this.#passage;
+    this.#response.writeHead(status, headersForUser(headers, mount, request.headers.host));
+    // A stream's first event may be a long way off.
+    if (headers["content-length"] === undefined) this.#response.flushHeaders();
+  }
+
+  onResponseData(controller: Dispatcher.DispatchController, chunk: Buffer): void {
+    if (this.#response.write(chunk)) return;
+    controller.pause();
+    this.#response.once("drain", () => controller.resume());
+  }
+
+  onResponseEnd(): void {
+    this.#response.end();
+    this.#finish();
+  }
+
+  onResponseError(_controller: Dispatcher.DispatchController, error: Error): void {
+    this.#finish(explainFailure(error));
+  }
+
+  #finish(error?: Error): void {
+    this.#done = true;
+    this.#settle(error);
+  }
+}
+
+/** Relays one request. @throws ApiError, also after the answer has begun. */
+export function forwardRequest(passage: Passage, response: ServerResponse): Promise<void> {
+  const { request, mount, agent } = passage;
+  const { method = "GET", headers } = request;
+  const hasBody = headers["transfer-encoding"] !== undefined || Number(headers["content-length"]) > 0;
+  // undici destroys a body that it does not finish, and the user's connection would stall on the rest.
+  const body = hasBody ? (request.iterator({ destroyOnReturn: false }) as unknown as IncomingMessage) : null;
+  if (hasBody) response.once("finish", () => request.on("data", () => undefined));
+  return new Promise((resolve, reject) => {
+    const answer = new Answer(passage, response, (error) => (error ? reject(error) : resolve()));
+    agent.dispatch({ method, path: mount.path, headers: headersForAgent(headers, mount), body }, answer);
+  });
+}
+
+/** Relays a WebSocket, whose frames pass unread. @throws ApiError, only before the upgrade is accepted. */
+export function forwardUpgrade({ visit, request, mount, agent }: Passage, client: Upgraded): Promise<void> {
+  const headers = headersForAgent(request.headers, mount);
+  return new Promise((resolve, reject) => {
+    let isUpgraded = false;
+    const handler: Dispatcher.DispatchHandler = {
+      onRequestStart(controller) {
+        visit.onEnd((why) => {
+          if (!isUpgraded) controller.abort(why);
+        });
+      },
+      onRequestUpgrade(_controller, _status, answer: IncomingHttpHeaders, socket: Duplex) {
+        isUpgraded = true;
+        const handshake = Object.entries(answer).filter(([name]) => name.startsWith("sec-websocket-"));
+        const accepted = handshake.flatMap(([name, value]) => [name, String(value)]);
+        splice(visit, client, { socket }, ["upgrade", "websocket", ...accepted]);
+        resolve();
+      },
+      onResponseStart(controller, status) {
+        if (status < 200) return;
+        controller.abort(new ApiError("AgentFailed", `The agent answered ${status} and opened no WebSocket.`));
+      },
+      onResponseError: (_controller, error) => reject(explainFailure(error)),
+    };
+    agent.dispatch({ method: "GET", path: mount.path, headers, upgrade: "websocket" }, handler);
+  });
+}

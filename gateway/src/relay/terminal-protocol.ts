@@ -1,0 +1,15 @@
+// The text frames of the terminal socket, as JSON. Binary frames carry the terminal's bytes, in both directions.
+
+/** From the gateway. `exit` and `error` come last. */
+export type TerminalEvent =
+  | { type: "waking" }
+  | { type: "ready" }
+  | { type: "exit"; code: number }
+  | { type: "error"; reason: string; message: string };
+
+/** From the client. */
+export interface TerminalResize {
+  type: "resize";
+  cols: number;
+  rows: number;
+}

@@ -1,0 +1,98 @@
+import { once } from "node:events";
+import type { IncomingMessage, ServerResponse } from "node:http";
+import type { Duplex } from "node:stream";
+import type { Service } from "@humr/lib/service";
+import { Gauge } from "prom-client";
+import type { Authenticator, Caller } from "../auth/authenticator.ts";
+import { ApiError } from "../errors.ts";
+
+/** Nobody is left to read it. */
+const CLOSED = new ApiError("Conflict", "The connection was closed.");
+
+/** One user's request, stream or socket. It ends when the client's side closes, or when their login does. */
+export class Visit {
+  readonly caller: Caller;
+  #listeners: ((why: ApiError) => void)[] = [];
+  #why: ApiError | undefined;
+
+  constructor(caller: Caller) {
+    this.caller = caller;
+  }
+
+  /** Calls the listener once, and at once if the visit is over. */
+  onEnd(listener: (why: ApiError) => void): void {
+    if (this.#why) listener(this.#why);
+    else this.#listeners.push(listener);
+  }
+
+  /** Made on demand, since it costs as much as the rest of a relayed request's bookkeeping. */
+  signal(): AbortSignal {
+    const controller = new AbortController();
+    this.onEnd((why) => controller.abort(why));
+    return controller.signal;
+  }
+
+  throwIfEnded(): void {
+    if (this.#why) throw this.#why;
+  }
+
+  end(why: ApiError): void {
+    this.#why ??= why;
+    for (const listener of this.#listeners.splice(0)) listener(why);
+  }
+}
+
+/** Authenticates whatever may stay open, and bounds how much of it one user has. */
+export class Visits {
+  readonly #authenticator: Authenticator;
+  readonly #limit: number;
+  readonly #stopping: AbortSignal;
+  readonly #open = new Map<string, number>();
+
+  constructor(authenticator: Authenticator, limit: number, { metrics, stopping }: Service) {
+    this.#authenticator = authenticator;
+    this.#limit = limit;
+    this.#stopping = stopping;
+    const gauge = new Gauge({
+      name: "humr_gateway_open_connections",
+      help: "Open requests and sockets of the relay, logs, terminals and /k8s",
+      registers: [metrics],
+      collect: (): void => gauge.set(this.#open.values().reduce((sum, count) => sum + count, 0)),
+    });
+  }
+
+  /** For an ordinary request, which may finish while the replica drains. @throws ApiError */
+  async ofRequest(request: IncomingMessage, response: ServerResponse): Promise<Visit> {
+    // A pipelined response that has no socket yet is never told that the connection closed.
+    if (!response.socket) await once(response, "socket");
+    return this.#begin(await this.#authenticator.authenticate(request), response, true);
+  }
+
+  /** For an upgrade, which ends as soon as the replica stops, so that its client moves to another. @throws ApiError */
+  async ofSocket(request: IncomingMessage, socket: Duplex): Promise<Visit> {
+    return this.#begin(await this.#authenticator.authenticate(request), socket, false);
+  }
+
+  #begin(caller: Caller, client: ServerResponse | Duplex, drains: boolean): Visit {
+    if (client.destroyed) throw CLOSED;
+    const { owner } = caller;
+    const open = this.#open.get(owner) ?? 0;
+    if (open >= this.#limit) {
+      const message = `You may have ${this.#limit} requests, streams and sockets open at once. Close some.`;
+      throw new ApiError("RateLimited", message, { retryAfterSeconds: 1 });
+    }
+    this.#open.set(owner, open + 1);
+    const visit = new Visit(caller);
+    const stopWatching = caller.onEnd((why) => {
+      if (!drains || !this.#stopping.aborted) visit.end(why);
+    });
+    client.once("close", () => {
+      stopWatching();
+      const left = (this.#open.get(owner) ?? 1) - 1;
+      if (left > 0) this.#open.set(owner, left);
+      else this.#open.delete(owner);
+      visit.end(CLOSED);
+    });
+    return visit;
+  }
+}
