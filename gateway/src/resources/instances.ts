@@ -4,6 +4,7 @@ import { descriptionSchema, displayNameSchema, type InstanceSpec } from "@humr/c
 import { lastActivityMs, shownState, type ShownState } from "@humr/crds/instance-status";
 import { ANNOTATION, API_VERSION } from "@humr/crds/labels";
 import { newInstanceName } from "@humr/crds/names";
+import { demandOf } from "@humr/crds/quota";
 import { z } from "zod";
 import { ApiError } from "../errors.ts";
 import { idSchema } from "../inputs.ts";
@@ -11,7 +12,7 @@ import type { InstanceKeys } from "../onecli/scope.ts";
 import type { Cluster, OwnedInstance } from "./cluster.ts";
 import type { User } from "./owned-store.ts";
 import { requireRoom } from "./quota.ts";
-import { getTemplate } from "./templates.ts";
+import { requireTemplate } from "./templates.ts";
 
 const KEY_WAIT_MS = 10_000;
 
@@ -76,8 +77,8 @@ export async function createInstance(
   user: User,
   input: z.infer<typeof createInstanceSchema>,
 ): Promise<Instance> {
-  getTemplate(cluster, input.templateName);
-  await requireRoom(cluster, user, "instances");
+  const template = requireTemplate(cluster, input.templateName);
+  await requireRoom(cluster, user, demandOf(template.spec, input.desiredState === "running"));
   const spec = { version: API_VERSION, ...input };
   return toInstance(await cluster.instances.create(user, { newName: newInstanceName, spec }));
 }

@@ -1,5 +1,12 @@
-import { DEFAULT_MOUNT_SIZE } from "@humr/crds/template";
-import type { Quota } from "@humr/crds/tenant";
+import {
+  countsAsRunning,
+  demandOf,
+  findExcess,
+  standingOf,
+  sumAmounts,
+  type Amounts,
+  type Standing,
+} from "@humr/crds/quota";
 import { parseQuantity } from "@humr/crds/units";
 import type { Caller } from "../auth/authenticator.ts";
 import { ApiError } from "../errors.ts";
@@ -7,7 +14,7 @@ import type { Cluster } from "./cluster.ts";
 import type { User } from "./owned-store.ts";
 
 /** In cores, bytes or a count. A null limit is none. */
-export type QuotaUse = Record<keyof Quota, { used: number; limit: number | null }>;
+export type QuotaUse = Record<keyof Amounts, { used: number; limit: number | null }>;
 
 export interface Me {
   sub: string;
@@ -19,46 +26,30 @@ export interface Me {
   quota: QuotaUse;
 }
 
-async function quotaUse(cluster: Cluster, user: User): Promise<QuotaUse> {
-  const limits: Quota = { ...cluster.defaultQuota, ...cluster.tenants.by("owner", user.owner)[0]?.quota };
-  const instances = (await cluster.instances.list(user)).map(({ spec, status }) => ({
-    template: cluster.templates.get(spec?.templateName ?? "")?.spec,
-    running: status?.currentState === "running" || status?.currentState === "starting",
-  }));
-  const running = instances.filter((instance) => instance.running);
-  const mounts = instances.flatMap(({ template }) => template?.mounts.filter(({ persist }) => persist) ?? []);
-  const use = (name: keyof Quota, amounts: (string | number)[]): QuotaUse[keyof Quota] => ({
-    used: amounts.reduce<number>((sum, amount) => sum + parseQuantity(amount), 0),
-    limit: limits[name] === undefined ? null : parseQuantity(limits[name]),
-  });
-  return {
-    instances: use("instances", [instances.length]),
-    runningInstances: use("runningInstances", [running.length]),
-    schedules: use("schedules", [(await cluster.schedules.list(user)).length]),
-    cpu: use(
-      "cpu",
-      running.map(({ template }) => template?.resources.requests?.cpu ?? 0),
-    ),
-    memory: use(
-      "memory",
-      running.map(({ template }) => template?.resources.requests?.memory ?? 0),
-    ),
-    storage: use(
-      "storage",
-      mounts.map(({ size = DEFAULT_MOUNT_SIZE }) => size),
-    ),
-  };
+function standing({ defaultQuota, tenants }: Cluster, user: User): Standing {
+  return standingOf(defaultQuota, tenants.by("owner", user.owner));
+}
+
+async function usage({ instances, schedules, templates }: Cluster, user: User): Promise<Amounts> {
+  const demands = (await instances.list(user)).map(({ spec, status }) =>
+    demandOf(spec && templates.get(spec.templateName)?.spec, countsAsRunning(spec?.desiredState, status)),
+  );
+  return sumAmounts([...demands, { schedules: (await schedules.list(user)).length }]);
 }
 
 export async function describeUser(cluster: Cluster, caller: Caller): Promise<Me> {
   const { sub, owner, username, name = null, email = null } = await caller.login();
-  return { sub, owner, username, name, email, quota: await quotaUse(cluster, caller) };
+  const [limits, used] = [standing(cluster, caller).quota, await usage(cluster, caller)];
+  const entries = (Object.keys(used) as (keyof Amounts)[]).map((dimension) => {
+    const limit = limits[dimension];
+    const amount = dimension === "cpu" ? used.cpu / 1000 : used[dimension];
+    return [dimension, { used: amount, limit: limit === undefined ? null : parseQuantity(limit) }];
+  });
+  return { sub, owner, username, name, email, quota: Object.fromEntries(entries) as QuotaUse };
 }
 
 /** An early, helpful refusal. The hard limit is the operator's. */
-export async function requireRoom(cluster: Cluster, user: User, name: "instances" | "schedules"): Promise<void> {
-  const { used, limit } = (await quotaUse(cluster, user))[name];
-  if (limit !== null && used >= limit) {
-    throw new ApiError("QuotaExceeded", `Your quota of ${name} is ${limit}. Delete one, or ask your administrator.`);
-  }
+export async function requireRoom(cluster: Cluster, user: User, extra: Partial<Amounts>): Promise<void> {
+  const excess = findExcess(standing(cluster, user).quota, await usage(cluster, user), extra);
+  if (excess) throw new ApiError("QuotaExceeded", `${excess} Free some, or ask your administrator for more.`);
 }

@@ -111,7 +111,7 @@ export async function createSchedule(
   { instanceId, ...fields }: z.infer<typeof createScheduleSchema>,
 ): Promise<Schedule> {
   await cluster.instances.get(user, instanceId);
-  await requireRoom(cluster, user, "schedules");
+  await requireRoom(cluster, user, { schedules: 1 });
   const spec = editSpec({ version: API_VERSION, enabled: true }, fields);
   const labels = { [LABEL.instance]: instanceId };
   return toSchedule(await cluster.schedules.create(user, { newName: newScheduleName, labels, spec }));

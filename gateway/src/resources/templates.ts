@@ -33,8 +33,12 @@ export function listTemplates({ templates }: Cluster): Template[] {
     .sort((one, other) => one.displayName.localeCompare(other.displayName));
 }
 
-export function getTemplate({ templates }: Cluster, id: string): Template {
+export function requireTemplate({ templates }: Cluster, id: string): CachedTemplate {
   const template = templates.get(id);
   if (!template) throw notFound("template");
-  return toTemplate(template);
+  return template;
+}
+
+export function getTemplate(cluster: Cluster, id: string): Template {
+  return toTemplate(requireTemplate(cluster, id));
 }
