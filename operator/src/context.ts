@@ -1,6 +1,7 @@
 import type { KubeClient } from "@humr/lib/kube/client";
 import type { Collection } from "@humr/lib/kube/collection";
 import * as kinds from "@humr/lib/kube/resources";
+import type { Listener } from "@humr/lib/kube/store";
 import type { Logger } from "@humr/lib/logger";
 import type { Registry } from "prom-client";
 import type { Resources } from "./caches.ts";
@@ -51,16 +52,19 @@ export interface Context {
   createQueue: (options: Pick<QueueOptions, "name" | "reconcile" | "concurrency" | "groupOf">) => Queue;
 }
 
+interface Observable<Value> {
+  subscribe: (listener: Listener<Value>) => () => void;
+}
+
+/** Subscribes until the signal aborts. */
+export function subscribe<Value>(store: Observable<Value>, signal: AbortSignal, listener: Listener<Value>): void {
+  if (!signal.aborted) signal.addEventListener("abort", store.subscribe(listener));
+}
+
 /** Calls the listener with each side of each change (the old value, then the new), until the signal aborts. */
-export function follow<Value>(
-  store: { subscribe: (listener: (name: string, now?: Value, before?: Value) => void) => () => void },
-  signal: AbortSignal,
-  listener: (value: Value) => void,
-): void {
-  const unsubscribe = store.subscribe((_name, now, before) => {
+export function follow<Value>(store: Observable<Value>, signal: AbortSignal, listener: (value: Value) => void): void {
+  subscribe(store, signal, (_name, now, before) => {
     if (before !== undefined) listener(before);
     if (now !== undefined) listener(now);
   });
-  if (signal.aborted) unsubscribe();
-  else signal.addEventListener("abort", unsubscribe);
 }

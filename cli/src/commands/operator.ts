@@ -1,5 +1,12 @@
 import type { Command } from "commander";
 
-export function addOperatorCommands(_parent: Command): void {
-  // No commands yet.
+export function addOperatorCommands(parent: Command): void {
+  parent
+    .command("operator")
+    .description("Run the operator: reconcilers, scheduler and admission webhook")
+    .action(async () => {
+      const { runService } = await import("@humr/lib/run-service");
+      const { operatorSettings, startOperator } = await import("@humr/operator/operator");
+      await runService("operator", operatorSettings, startOperator);
+    });
 }

@@ -16,8 +16,8 @@ export interface AgentPod {
   key: string | undefined;
   revision: string | undefined;
   createdAtMs: number;
-  terminating: boolean;
-  /** Set while the pod is Ready and not terminating. */
+  deleting: boolean;
+  /** Set while the pod is Ready and not being deleted. */
   readySinceMs: number | undefined;
   problem: PodProblem | undefined;
 }
@@ -30,7 +30,7 @@ export function readPod({ metadata, status }: Stored<Pod>): AgentPod | undefined
   const { name, uid, labels = {} } = metadata;
   const instance = labels[LABEL.instance] ?? "";
   if (name !== podNameOf(instance)) return undefined;
-  const terminating = metadata.deletionTimestamp !== undefined;
+  const deleting = metadata.deletionTimestamp !== undefined;
   const ready = status?.conditions?.find((condition) => condition.type === "Ready" && condition.status === "True");
   return {
     name,
@@ -40,10 +40,9 @@ export function readPod({ metadata, status }: Stored<Pod>): AgentPod | undefined
     key: labels[LABEL.key],
     revision: labels["controller-revision-hash"],
     createdAtMs: Date.parse(metadata.creationTimestamp),
-    terminating,
-    readySinceMs:
-      ready && !terminating ? Date.parse(ready.lastTransitionTime ?? metadata.creationTimestamp) : undefined,
-    problem: ready || terminating ? undefined : diagnose(status),
+    deleting,
+    readySinceMs: ready && !deleting ? Date.parse(ready.lastTransitionTime ?? metadata.creationTimestamp) : undefined,
+    problem: ready || deleting ? undefined : diagnose(status),
   };
 }
 

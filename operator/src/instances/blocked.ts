@@ -1,0 +1,46 @@
+import type { SyncReason } from "@humr/crds/instance-status";
+import { hasStatus } from "@humr/lib/kube/errors";
+import { RegistrarError } from "../registrar.ts";
+
+/** Nobody can say whose instance this is, so it may not keep a pod. Any other block leaves a running pod alone. */
+const DISOWNING: readonly SyncReason[] = ["OwnerMissing", "OwnerMismatch", "IdentityChanged", "DuplicateKey"];
+/** These pass by themselves. */
+const PENDING: readonly SyncReason[] = ["RegistrationPending", "NetworkPolicyPending"];
+
+/** Why an instance cannot be brought to its spec. Its owner reads the message. */
+export class BlockedError extends Error {
+  override readonly name = "BlockedError";
+  readonly reason: SyncReason;
+
+  constructor(reason: SyncReason, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.reason = reason;
+  }
+
+  get disowns(): boolean {
+    return DISOWNING.includes(this.reason);
+  }
+
+  get isPending(): boolean {
+    return PENDING.includes(this.reason);
+  }
+
+  /** What to throw for a retry. Undefined when only an edit can help, which queues the instance anyway. */
+  get retryable(): Error | undefined {
+    if (this.isPending) return this;
+    return hasStatus(this.cause, 400, 403) ? this.cause : undefined;
+  }
+}
+
+export function registrationPending(cause?: unknown): BlockedError {
+  return new BlockedError("RegistrationPending", "Waiting for the credential service.", { cause });
+}
+
+/** For `.catch`: returns a failure that belongs in the status, and throws any other. */
+export function asBlock(error: unknown): BlockedError {
+  if (error instanceof BlockedError) return error;
+  if (error instanceof RegistrarError) return registrationPending(error);
+  if (!hasStatus(error, 400, 403, 422)) throw error;
+  const message = `Kubernetes refused one of the instance's objects: ${error.message.slice(0, 500)}`;
+  return new BlockedError("Rejected", message, { cause: error });
+}

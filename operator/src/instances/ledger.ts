@@ -1,0 +1,111 @@
+import { exceeds, findExcess, maxAmounts, NOTHING, sumAmounts, type Amounts } from "@humr/crds/quota";
+import type { Quota } from "@humr/crds/tenant";
+import { follow, type Context } from "../context.ts";
+import { claimsOf, holdsKey, podOf, workloadOf } from "./identity.ts";
+import { oldestFirst, type Instance } from "./instance.ts";
+
+interface Account {
+  holdings: Map<string, Amounts>;
+  /** Instances that were refused, to be told when there may be room. */
+  waiting: Set<string>;
+}
+
+/**
+ * What each instance holds of its owner's quota: the larger of what exists and what it was last granted. A grant is
+ * made without an await, so parallel reconciles cannot both take the last place, and it outlasts a deleted child, so
+ * no newcomer takes the place during a repair. A new leader starts from what exists.
+ */
+export class Ledger {
+  readonly #caches: Context["caches"];
+  readonly #accounts = new Map<string, Account>();
+  readonly #owners = new Map<string, string>();
+  readonly #grants = new Map<string, { uid: string; amounts: Amounts }>();
+  /** Called, oldest first, with the refused instances of an owner who now holds less. */
+  onRoom: (name: string) => void = () => undefined;
+  /** Called when an owner's usage has changed. */
+  onChange: (owner: string) => void = () => undefined;
+
+  constructor({ caches, signal }: Pick<Context, "caches" | "signal">) {
+    this.#caches = caches;
+    const recountKey = ({ key = "" }: { key: string | undefined }): void => {
+      for (const { name } of caches.instances.by("key", key)) this.#recount(name);
+    };
+    follow(caches.instances, signal, ({ name }) => this.#recount(name));
+    follow(caches.workloads, signal, ({ name }) => this.#recount(name));
+    follow(caches.pods, signal, ({ instance }) => this.#recount(instance));
+    follow(caches.claims, signal, recountKey);
+    for (const { name } of caches.instances.list()) this.#recount(name);
+  }
+
+  usage(owner: string): Amounts {
+    return sumAmounts([...(this.#accounts.get(owner)?.holdings.values() ?? [])]);
+  }
+
+  /** Grants what the instance wants in all, or says why not. Only growth is checked, so nothing is ever taken away. */
+  request(instance: Instance, wanted: Amounts, quota: Quota): string | undefined {
+    const { name, uid, ownerLabel = "" } = instance;
+    const account = this.#accounts.get(ownerLabel);
+    const held = account?.holdings.get(name) ?? NOTHING;
+    if (exceeds(wanted, held)) {
+      const refusal = findExcess(quota, this.usage(ownerLabel), sumAmounts([wanted, negate(held)]));
+      if (refusal) {
+        account?.waiting.add(name);
+        return refusal;
+      }
+    }
+    account?.waiting.delete(name);
+    this.#grants.set(name, { uid, amounts: wanted });
+    this.#recount(name);
+    return undefined;
+  }
+
+  /** Leaves the instance with only what exists. */
+  revoke(name: string): void {
+    if (this.#grants.delete(name)) this.#recount(name);
+  }
+
+  #recount(name: string): void {
+    const instance = this.#caches.instances.get(name);
+    const [owner, formerOwner] = [instance?.ownerLabel, this.#owners.get(name)];
+    if (this.#grants.get(name)?.uid !== instance?.uid) this.#grants.delete(name);
+    if (formerOwner !== undefined && formerOwner !== owner) this.#book(formerOwner, name, undefined);
+    if (!instance || owner === undefined) return;
+    this.#book(owner, name, maxAmounts(this.#observe(instance), this.#grants.get(name)?.amounts ?? NOTHING));
+  }
+
+  #observe(instance: Instance): Amounts {
+    if (!holdsKey(instance, this.#caches)) return NOTHING;
+    const workload = workloadOf(instance, this.#caches);
+    const claims = claimsOf(instance, this.#caches);
+    const hasPod = (workload?.replicas ?? 0) > 0 || podOf(instance, this.#caches);
+    return sumAmounts([
+      workload || claims.length > 0 ? { instances: 1 } : {},
+      hasPod ? { runningInstances: 1, ...workload?.requests } : {},
+      ...claims.map(({ bytes }) => ({ storage: bytes })),
+    ]);
+  }
+
+  #book(owner: string, name: string, amounts: Amounts | undefined): void {
+    const account = this.#accounts.get(owner) ?? { holdings: new Map<string, Amounts>(), waiting: new Set<string>() };
+    const [before, now] = [account.holdings.get(name) ?? NOTHING, amounts ?? NOTHING];
+    if (amounts) {
+      account.holdings.set(name, amounts);
+      this.#owners.set(name, owner);
+    } else {
+      account.holdings.delete(name);
+      account.waiting.delete(name);
+      this.#owners.delete(name);
+    }
+    if (account.holdings.size > 0) this.#accounts.set(owner, account);
+    else this.#accounts.delete(owner);
+
+    if (exceeds(before, now) || exceeds(now, before)) this.onChange(owner);
+    if (!exceeds(before, now)) return;
+    const waiting = [...account.waiting].flatMap((each) => this.#caches.instances.get(each) ?? []);
+    for (const instance of waiting.sort(oldestFirst)) this.onRoom(instance.name);
+  }
+}
+
+function negate(amounts: Amounts): Partial<Amounts> {
+  return Object.fromEntries(Object.entries(amounts).map(([dimension, amount]) => [dimension, -amount]));
+}

@@ -1,0 +1,151 @@
+import { findCondition, setCondition, type Condition } from "@humr/crds/conditions";
+import { FINALIZER } from "@humr/crds/labels";
+import { formatAmounts, type Amounts, type Standing } from "@humr/crds/quota";
+import type { TenantStatus } from "@humr/crds/tenant";
+import { ignoreNotFound } from "@humr/lib/kube/errors";
+import { standingFor, type Tenant } from "./caches.ts";
+import { follow, type Context } from "./context.ts";
+import { digest } from "./digest.ts";
+import type { Ledger } from "./instances/ledger.ts";
+import { RegistrarError } from "./registrar.ts";
+import { deleteAll, setFinalizer } from "./writes.ts";
+
+/** A burst of changes in usage makes one write. */
+const USAGE_DELAY_MS = 1000;
+
+const OUTCOMES = {
+  Active: "The owner may use Humr within the quota.",
+  Suspended: "The owner's pods are stopped, schedules are paused, and requests are refused.",
+  Purging: "The owner's instances, schedules, volumes and credentials are being deleted.",
+  Purged: "All that the owner had is deleted. The owner stays suspended.",
+  CredentialServiceUnavailable: "The credential service has yet to take this change. The operator keeps trying.",
+};
+type Outcome = keyof typeof OUTCOMES;
+
+export function buildTenantStatus(
+  tenant: Tenant,
+  { outcome, quota, usage }: { outcome: Outcome; quota: Standing["quota"]; usage: Amounts },
+  nowMs: number,
+): TenantStatus {
+  const { generation: observedGeneration, ownerLabel: owner } = tenant;
+  const status = outcome === "Purging" || outcome === "CredentialServiceUnavailable" ? "False" : "True";
+  const ready = { type: "Ready", status, reason: outcome, message: OUTCOMES[outcome], observedGeneration } as const;
+  const conditions = setCondition(tenant.status.conditions, ready, nowMs);
+  return { observedGeneration, owner, quota, usage: formatAmounts(usage), conditions };
+}
+
+/** Carries suspensions and purges out, and keeps each Tenant's status. Keys are owner labels. */
+export function startTenantController(context: Context, ledger: Ledger): void {
+  const { caches, signal } = context;
+  // Told once in each term, which puts a restored database right.
+  const toldSuspended = new Set<string>();
+  const queue = context.createQueue({
+    name: "tenants",
+    concurrency: 4,
+    reconcile: (owner) => reconcileOwner(owner, { ...context, ledger, toldSuspended }),
+  });
+  const recount = (owner = ""): void => {
+    if (caches.tenants.by("owner", owner).length > 0) queue.addAfter(owner, USAGE_DELAY_MS);
+  };
+  ledger.onChange = recount;
+  follow(caches.tenants, signal, ({ ownerLabel }) => queue.add(ownerLabel));
+  follow(caches.instances, signal, ({ ownerLabel }) => recount(ownerLabel));
+  follow(caches.schedules, signal, ({ ownerLabel }) => recount(ownerLabel));
+  for (const { ownerLabel } of caches.tenants.list()) queue.add(ownerLabel);
+}
+
+interface TenantContext extends Context {
+  ledger: Ledger;
+  toldSuspended: Set<string>;
+}
+
+async function reconcileOwner(owner: string, context: TenantContext): Promise<undefined> {
+  const { caches, config } = context;
+  const tenants = caches.tenants.by("owner", owner);
+  const subject = tenants[0]?.spec.subject;
+  if (subject === undefined) {
+    context.toldSuspended.delete(owner);
+    return;
+  }
+  const { suspended, purge } = standingFor(caches, config.DEFAULT_QUOTA, owner);
+  try {
+    await syncSuspension({ owner, subject, suspended, tenants }, context);
+    const outcome = suspended ? "Suspended" : "Active";
+    await report(tenants, purge ? await purgeOwner(owner, subject, context) : outcome, context);
+  } catch (error) {
+    if (error instanceof RegistrarError) await report(tenants, "CredentialServiceUnavailable", context);
+    throw error;
+  }
+}
+
+/** The finalizer is on from before OneCLI is told of a suspension until after it is told of its end. */
+async function syncSuspension(
+  { owner, subject, suspended, tenants }: { owner: string; subject: string; suspended: boolean; tenants: Tenant[] },
+  { api, caches, registrar, toldSuspended }: TenantContext,
+): Promise<void> {
+  const isMarked = ({ finalizers }: Tenant): boolean => finalizers.includes(FINALIZER);
+  const needsMark = ({ spec, deleting }: Tenant): boolean => spec.suspended && !deleting;
+  for (const tenant of tenants.filter((each) => needsMark(each) && !isMarked(each))) {
+    await setFinalizer(tenant, true, api.tenants, caches.tenants);
+  }
+  if (suspended && !toldSuspended.has(owner)) {
+    await registrar.setSuspended(subject, true);
+    toldSuspended.add(owner);
+  }
+  if (!suspended && tenants.some(isMarked)) {
+    toldSuspended.delete(owner);
+    await registrar.setSuspended(subject, false);
+  }
+  for (const tenant of tenants.filter((each) => !needsMark(each) && isMarked(each))) {
+    await setFinalizer(tenant, false, api.tenants, caches.tenants);
+  }
+}
+
+const readyCondition = (tenant: Tenant): Condition | undefined => findCondition(tenant.status.conditions, "Ready");
+
+/** Instances go first, each through its finalizer. What is left then has no instance any more. */
+async function purgeOwner(
+  owner: string,
+  subject: string,
+  { api, caches, registrar, logger }: Context,
+): Promise<Outcome> {
+  await deleteAll(caches.schedules.by("owner", owner), api.configMaps, caches.schedules);
+  await deleteAll(caches.instances.by("owner", owner), api.configMaps, caches.instances);
+  if (caches.instances.by("owner", owner).length > 0) return "Purging";
+  await deleteAll(
+    caches.workloads.by("owner", owner).filter(({ key }) => key),
+    api.workloads,
+    caches.workloads,
+  );
+  await deleteAll(caches.secrets.by("owner", owner), api.secrets, caches.secrets);
+  await deleteAll(caches.claims.by("owner", owner), api.claims, caches.claims);
+
+  const isDone = (tenant: Tenant): boolean =>
+    readyCondition(tenant)?.reason === "Purged" && readyCondition(tenant)?.observedGeneration === tenant.generation;
+  if (!caches.tenants.by("owner", owner).every((tenant) => tenant.deleting || isDone(tenant))) {
+    await registrar.purge(subject);
+    logger.info("Purged an owner", { owner });
+  }
+  return "Purged";
+}
+
+async function report(tenants: Tenant[], outcome: Outcome, context: TenantContext): Promise<void> {
+  const { api, caches, config, events, ledger } = context;
+  for (const tenant of tenants.filter(({ deleting }) => !deleting)) {
+    const { name, uid, ownerLabel: owner } = tenant;
+    const { quota } = standingFor(caches, config.DEFAULT_QUOTA, owner);
+    const usage = { ...ledger.usage(owner), schedules: caches.schedules.by("owner", owner).length };
+    const status = buildTenantStatus(tenant, { outcome, quota, usage }, Date.now());
+    if (digest(status) === digest(tenant.status)) continue;
+
+    // An apply, unlike a merge patch, drops a limit that is no longer set.
+    const written = await api.tenants
+      .apply({ metadata: { name }, status }, { subresource: "status" })
+      .catch(ignoreNotFound);
+    if (written) caches.tenants.noteWrite(written);
+    if (outcome === (readyCondition(tenant)?.reason ?? "Active")) continue;
+    const type = outcome === "CredentialServiceUnavailable" ? "Warning" : "Normal";
+    const subject = { ...api.tenants.resource, namespace: api.tenants.namespace, name, uid };
+    events.record(subject, { type, reason: outcome, message: OUTCOMES[outcome] });
+  }
+}

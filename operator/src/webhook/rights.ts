@@ -1,0 +1,40 @@
+import { LABEL, TYPE, VERB } from "@humr/crds/labels";
+import type { Authorizer } from "./authorizer.ts";
+import { DeniedError, type Caller, type Reviewed } from "./review.ts";
+
+/** What one caller may do. The API server is asked only when the answer matters. */
+export class Rights {
+  /** The `sub` of a caller whose user name has the prefix. */
+  readonly subject: string | undefined;
+  readonly #caller: Caller;
+  readonly #isAllowed: Authorizer;
+
+  constructor(caller: Caller, prefix: string, isAllowed: Authorizer) {
+    this.subject = caller.username.startsWith(prefix) ? caller.username.slice(prefix.length) || undefined : undefined;
+    this.#caller = caller;
+    this.#isAllowed = isAllowed;
+  }
+
+  async isAdmin(): Promise<boolean> {
+    return this.#isAllowed(this.#caller, VERB.administer);
+  }
+
+  async requireAdmin(refusal: string): Promise<void> {
+    if (!(await this.isAdmin())) throw new DeniedError(403, refusal);
+  }
+
+  /** An object without a clear owner is for admins alone. */
+  async requireOwner(subject: string | undefined, refusal: string): Promise<void> {
+    if (subject !== undefined && subject === this.subject) return;
+    if (subject !== undefined && (await this.#isAllowed(this.#caller, VERB.actFor))) return;
+    await this.requireAdmin(refusal);
+  }
+}
+
+export const typeOf = (object: Reviewed | null | undefined): string | undefined =>
+  object?.metadata.labels?.[LABEL.type];
+
+/** Whether it is an instance or a schedule. */
+export function isOurs(object: Reviewed | null | undefined): boolean {
+  return typeOf(object) === TYPE.instance || typeOf(object) === TYPE.schedule;
+}

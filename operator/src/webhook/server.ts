@@ -1,0 +1,114 @@
+import { readFile } from "node:fs/promises";
+import { createServer, type Server } from "node:https";
+import { ConfigError } from "@humr/lib/config";
+import type { Service } from "@humr/lib/service";
+import express, { type ErrorRequestHandler, type RequestHandler } from "express";
+import { Counter } from "prom-client";
+import type { Resources } from "../caches.ts";
+import type { OperatorConfig } from "../settings.ts";
+import type { Authorizer } from "./authorizer.ts";
+import { mutate } from "./mutate.ts";
+import { buildResponse, DeniedError, reviewSchema, type Admission, type Request } from "./review.ts";
+import { Rights } from "./rights.ts";
+import { validate } from "./validate.ts";
+
+/** Two ConfigMaps of 1 MiB, as JSON can swell them. */
+const MAX_BODY = "8mb";
+const MAX_CONNECTIONS = 1000;
+const RELOAD_MS = 2000;
+
+type Config = Pick<
+  OperatorConfig,
+  "WEBHOOK_PORT" | "TLS_CERT_FILE" | "TLS_KEY_FILE" | "USERNAME_PREFIX" | "DEFAULT_QUOTA"
+>;
+
+export interface WebhookDependencies {
+  isAllowed: Authorizer;
+  resources: () => Resources | undefined;
+}
+
+/** Serves `/mutate` and `/validate`, and resolves with the port. Any fault is a 500, which the API server takes as a no. */
+export async function startWebhook(
+  config: Config,
+  service: Service,
+  dependencies: WebhookDependencies,
+): Promise<number> {
+  const { logger, metrics } = service;
+  const reviews = new Counter({
+    name: "humr_operator_admissions_total",
+    help: "Admission reviews by their result",
+    labelNames: ["webhook", "result"],
+    registers: [metrics],
+  });
+  const route =
+    (webhook: string, review: (request: Request, rights: Rights) => Promise<Admission>): RequestHandler =>
+    async ({ body }, response) => {
+      const request = reviewSchema.safeParse(body).data?.request;
+      if (!request)
+        return void response.status(400).json({ error: "The body is not an AdmissionReview of a ConfigMap" });
+      const rights = new Rights(request.userInfo, config.USERNAME_PREFIX, dependencies.isAllowed);
+      const outcome = await review(request, rights).catch((error: unknown) => {
+        if (error instanceof DeniedError) return error;
+        reviews.inc({ webhook, result: "error" });
+        throw error;
+      });
+      reviews.inc({ webhook, result: outcome instanceof DeniedError ? "denied" : "allowed" });
+      response.json(buildResponse(request, outcome));
+    };
+  const onError: ErrorRequestHandler = (
+    error: Error & { type?: string; status?: number },
+    _request,
+    response,
+    _next,
+  ) => {
+    // The body parser's errors have a type, and may quote the body.
+    if (error.type) return void response.status(error.status ?? 400).json({ error: error.type });
+    logger.error("An admission review failed", { error });
+    response.status(500).json({ error: "The review failed" });
+  };
+
+  const app = express()
+    .disable("x-powered-by")
+    .disable("etag")
+    .use(express.json({ limit: MAX_BODY }));
+  app.post("/mutate", route("mutate", mutate));
+  app.post(
+    "/validate",
+    route("validate", (request, rights) =>
+      validate(request, rights, { resources: dependencies.resources(), defaultQuota: config.DEFAULT_QUOTA }),
+    ),
+  );
+  app.use(onError);
+
+  // Longer than the API server keeps an idle connection, so that it never sends a review into one that is closing.
+  const server = createServer(
+    { keepAliveTimeout: 120_000, requestTimeout: 30_000, headersTimeout: 10_000, handshakeTimeout: 10_000 },
+    app,
+  );
+  server.maxConnections = MAX_CONNECTIONS;
+  await followCertificate(server, config, service);
+  return service.listen(server, config.WEBHOOK_PORT);
+}
+
+/** Polls, because the kubelet swaps a mounted Secret by a symbolic link, which file watches lose track of. */
+async function followCertificate(server: Server, config: Config, { logger, stopping }: Service): Promise<void> {
+  let loaded = "";
+  const load = async (): Promise<void> => {
+    const [cert, key] = await Promise.all([
+      readFile(config.TLS_CERT_FILE, "utf8"),
+      readFile(config.TLS_KEY_FILE, "utf8"),
+    ]);
+    if (cert + key === loaded && loaded) return;
+    loaded = cert + key;
+    if (!cert || !key) throw new Error("The file is empty");
+    server.setSecureContext({ cert, key });
+    logger.info("Loaded the webhook's certificate");
+  };
+  await load().catch((cause: unknown) => {
+    throw new ConfigError("TLS_CERT_FILE and TLS_KEY_FILE must hold a certificate and its key", { cause });
+  });
+  const timer = setInterval(() => {
+    load().catch((error: unknown) => logger.warn("Keeping the old certificate: the new one is unusable", { error }));
+  }, RELOAD_MS);
+  stopping.addEventListener("abort", () => clearInterval(timer));
+}
