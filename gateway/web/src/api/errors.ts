@@ -1,0 +1,19 @@
+import type { AppRouter } from "@humr/gateway/api/router";
+import type { ErrorReason } from "@humr/gateway/errors";
+import { isTRPCClientError } from "@trpc/client";
+
+/** Undefined when the gateway itself did not answer. */
+export function reasonOf(error: unknown): ErrorReason | undefined {
+  return isTRPCClientError<AppRouter>(error) ? error.data?.reason : undefined;
+}
+
+export function messageOf(error: unknown): string {
+  if (reasonOf(error) && error instanceof Error) return error.message;
+  return "Humr cannot be reached. Check your connection, and try again.";
+}
+
+/** Whether the user may not use Humr at all just now. */
+export function locksOut(error: unknown): boolean {
+  const reason = reasonOf(error);
+  return reason === "LoginRequired" || reason === "RoleRequired" || reason === "Suspended";
+}

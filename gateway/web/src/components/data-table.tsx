@@ -1,0 +1,68 @@
+import { Text, VisuallyHidden } from "@mantine/core";
+import type { ReactNode } from "react";
+import classes from "./data-table.module.css";
+
+export interface Column<Row> {
+  title: string;
+  cell: (row: Row) => ReactNode;
+  /** Keeps a short value on one line. */
+  tight?: boolean;
+}
+
+interface Props<Row> {
+  label: string;
+  rows: readonly Row[];
+  /** The first one names the row. */
+  columns: readonly Column<Row>[];
+  actions?: (row: Row) => ReactNode;
+  /** Shown in place of a table without rows. */
+  empty?: ReactNode;
+}
+
+/** On a narrow screen each row becomes a block of labelled lines. */
+export function DataTable<Row extends { id: string }>({ label, rows, columns, actions, empty }: Props<Row>): ReactNode {
+  if (rows.length === 0) return empty;
+  return (
+    <table aria-label={label} className={classes.table}>
+      <thead>
+        <tr>
+          {columns.map(({ title }) => (
+            <th key={title} scope="col">
+              {title}
+            </th>
+          ))}
+          {actions && (
+            <th scope="col">
+              <VisuallyHidden>Actions</VisuallyHidden>
+            </th>
+          )}
+        </tr>
+      </thead>
+      <tbody>
+        {rows.map((row) => (
+          <tr key={row.id}>
+            {columns.map(({ title, cell, tight }) => (
+              <td key={title} data-label={title} data-tight={tight}>
+                <div>{cell(row)}</div>
+              </td>
+            ))}
+            {actions && (
+              <td className={classes.actions}>
+                <div>{actions(row)}</div>
+              </td>
+            )}
+          </tr>
+        ))}
+      </tbody>
+    </table>
+  );
+}
+
+/** The quieter second line of a cell. */
+export function Detail({ children }: { children: ReactNode }): ReactNode {
+  return children ? (
+    <Text size="xs" c="dimmed" mt={2} lineClamp={3}>
+      {children}
+    </Text>
+  ) : null;
+}

@@ -1,0 +1,198 @@
+import {
+  Button,
+  Checkbox,
+  Chip,
+  Group,
+  Input,
+  NativeSelect,
+  PasswordInput,
+  Stack,
+  Text,
+  TextInput,
+  type PasswordInputProps,
+} from "@mantine/core";
+import { useForm, type UseFormReturnType } from "@mantine/form";
+import { notifications } from "@mantine/notifications";
+import { useMutation, useQuery } from "@tanstack/react-query";
+import { ChevronDown } from "lucide-react";
+import { useState, type ReactNode } from "react";
+import { IN_DIALOG, trpc } from "../api/client.ts";
+import type { Access, Credential, CredentialPreset } from "../api/types.ts";
+import { FormDialog } from "../components/dialogs.tsx";
+import { AccessFields } from "./access.tsx";
+import { BLANK, changesDestination, toChanges, toFields, toValues, type CredentialValues } from "./credential-form.ts";
+
+type Form = UseFormReturnType<CredentialValues>;
+
+const SEND_AS = [
+  { value: "bearer", label: "Bearer token" },
+  { value: "header", label: "Header" },
+  { value: "query", label: "Query parameter" },
+  { value: "basic", label: "Basic authentication password" },
+];
+const FIELD_LABELS = { header: "Header name", query: "Parameter name", basic: "User name" };
+const PLAIN_TEXT = { autoCapitalize: "none", spellCheck: false };
+
+function SecretInput(props: PasswordInputProps): ReactNode {
+  // "off" does not stop a browser from filling in the user's own password here.
+  return (
+    <PasswordInput
+      label="Value"
+      autoComplete="new-password"
+      description="Stored encrypted. Neither you nor your agents can read it back."
+      {...props}
+    />
+  );
+}
+
+function InjectionFields({ form }: { form: Form }): ReactNode {
+  const { sendAs } = form.values;
+  return (
+    <>
+      <NativeSelect label="Send as" data={SEND_AS} {...form.getInputProps("sendAs")} />
+      {sendAs !== "bearer" && (
+        <Group grow align="flex-start">
+          <TextInput label={FIELD_LABELS[sendAs]} required {...PLAIN_TEXT} {...form.getInputProps("field")} />
+          {sendAs !== "basic" && (
+            <TextInput
+              label="Format"
+              required
+              description="{value} stands for the secret."
+              {...PLAIN_TEXT}
+              {...form.getInputProps("format")}
+            />
+          )}
+        </Group>
+      )}
+    </>
+  );
+}
+
+function DestinationFields({ form, expanded = false }: { form: Form; expanded?: boolean }): ReactNode {
+  const [more, setMore] = useState(expanded);
+  return (
+    <>
+      <TextInput
+        label="Host"
+        required
+        placeholder="api.example.com"
+        description="It is sent only to this host. *.example.com covers subdomains."
+        {...PLAIN_TEXT}
+        {...form.getInputProps("hostPattern")}
+      />
+      {more ? (
+        <Stack>
+          <TextInput
+            label="Path (optional)"
+            placeholder="/v1/*"
+            autoFocus={!expanded}
+            {...PLAIN_TEXT}
+            {...form.getInputProps("pathPattern")}
+          />
+          {form.values.type === "generic" && <InjectionFields form={form} />}
+          <TextInput
+            label="Placeholder variables (optional)"
+            placeholder="EXAMPLE_API_KEY"
+            description="Set to a harmless text from the agent's next start, for tools that insist on a key."
+            {...PLAIN_TEXT}
+            {...form.getInputProps("envNames")}
+          />
+          <Checkbox
+            label="Also send it over unencrypted HTTP"
+            {...form.getInputProps("allowPlainHttp", { type: "checkbox" })}
+          />
+        </Stack>
+      ) : (
+        <div>
+          <Button variant="default" size="xs" rightSection={<ChevronDown size={14} />} onClick={() => setMore(true)}>
+            More options
+          </Button>
+        </div>
+      )}
+    </>
+  );
+}
+
+/** With `instanceId`, that instance starts out ticked. */
+export function AddCredentialDialog({ instanceId }: { instanceId?: string }): ReactNode {
+  const presets = useQuery(trpc.credentials.presets.queryOptions()).data ?? [];
+  const add = useMutation(trpc.credentials.add.mutationOptions(IN_DIALOG));
+  const form = useForm({ initialValues: BLANK });
+  const [access, setAccess] = useState<Access>({ allInstances: false, instanceIds: instanceId ? [instanceId] : [] });
+
+  const choose = ({ type, label, hostPattern, envNames }: CredentialPreset): void => {
+    const named = form.values.name !== "" && !presets.some((preset) => preset.label === form.values.name);
+    form.setValues({ type, hostPattern: hostPattern ?? "", envNames: envNames.join(", ") });
+    if (!named) form.setFieldValue("name", type === "generic" ? "" : label);
+  };
+  const submit = (): Promise<unknown> =>
+    add.mutateAsync({ type: form.values.type, ...toFields(form.values), ...access });
+
+  return (
+    <FormDialog title="Add credential" submitLabel="Add" form={form} onSubmit={submit}>
+      <Input.Wrapper label="Kind" labelElement="div">
+        <Group gap={6} role="radiogroup" aria-label="Kind">
+          {presets.map((preset) => (
+            <Chip
+              key={preset.type}
+              type="radio"
+              name="type"
+              radius="md"
+              variant="outline"
+              checked={form.values.type === preset.type}
+              onChange={() => choose(preset)}
+            >
+              {preset.label}
+            </Chip>
+          ))}
+        </Group>
+      </Input.Wrapper>
+      <TextInput label="Name" required data-autofocus {...form.getInputProps("name")} />
+      <SecretInput required {...form.getInputProps("value")} />
+      <DestinationFields form={form} />
+      <AccessFields value={access} onChange={setAccess} />
+    </FormDialog>
+  );
+}
+
+export function EditCredentialDialog({ credential }: { credential: Credential }): ReactNode {
+  const update = useMutation(trpc.credentials.update.mutationOptions(IN_DIALOG));
+  const form = useForm({ initialValues: toValues(credential) });
+  const { value, ...changes } = toChanges(form.values, credential);
+  const moved = changesDestination(changes);
+  return (
+    <FormDialog
+      title="Edit credential"
+      submitLabel="Save"
+      form={form}
+      onSubmit={() =>
+        update.mutateAsync({ id: credential.id, name: credential.name, ...changes, value: moved ? value : undefined })
+      }
+    >
+      <TextInput label="Name" required data-autofocus {...form.getInputProps("name")} />
+      <DestinationFields form={form} expanded />
+      {moved && (
+        <SecretInput
+          required
+          description="Changing where or how a credential is sent needs its value again."
+          {...form.getInputProps("value")}
+        />
+      )}
+    </FormDialog>
+  );
+}
+
+export function ReplaceValueDialog({ credential: { id, name } }: { credential: Credential }): ReactNode {
+  const update = useMutation(trpc.credentials.update.mutationOptions(IN_DIALOG));
+  const form = useForm({ initialValues: { value: "" } });
+  const submit = async (): Promise<void> => {
+    await update.mutateAsync({ id, ...form.values });
+    notifications.show({ color: "green", message: `${name} has a new value` });
+  };
+  return (
+    <FormDialog title={`Replace the value of ${name}`} submitLabel="Replace" form={form} onSubmit={submit}>
+      <Text>Agents use the new value from their next request, without a restart.</Text>
+      <SecretInput required data-autofocus {...form.getInputProps("value")} />
+    </FormDialog>
+  );
+}

@@ -1,0 +1,59 @@
+const UNITS = [
+  ["year", 365 * 86_400],
+  ["month", 30 * 86_400],
+  ["day", 86_400],
+  ["hour", 3600],
+  ["minute", 60],
+] as const;
+
+const relative = new Intl.RelativeTimeFormat("en", { numeric: "always" });
+const dateTime = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "medium" });
+const number = new Intl.NumberFormat(undefined, { maximumFractionDigits: 2 });
+
+export const browserZone = dateTime.resolvedOptions().timeZone;
+
+export const formatNumber = (value: number): string => number.format(value);
+export const formatDateTime = (time: string | number): string => dateTime.format(new Date(time));
+export const plural = (count: number, noun: string): string =>
+  `${formatNumber(count)} ${noun}${count === 1 ? "" : "s"}`;
+export const capitalize = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1);
+
+/** `hostPattern` and `access_changed` as words. */
+export const toWords = (name: string): string =>
+  capitalize(
+    name
+      .replace(/([a-z])([A-Z])/g, "$1 $2")
+      .replace(/[._]/g, " ")
+      .toLowerCase(),
+  );
+
+export function formatRelative(timeMs: number, nowMs: number): string {
+  const seconds = (timeMs - nowMs) / 1000;
+  const [unit, size] = UNITS.find(([, length]) => Math.abs(seconds) >= length) ?? [];
+  if (unit) return relative.format(Math.round(seconds / size), unit);
+  // A server's clock that is a little ahead must not put the past in the future.
+  return seconds > 15 ? "in under a minute" : "just now";
+}
+
+export function formatDuration(seconds: number): string {
+  const [unit, size] = UNITS.slice(2).find(([, length]) => seconds >= length && seconds % length === 0) ?? [
+    "second",
+    1,
+  ];
+  return plural(seconds / size, unit);
+}
+
+export function formatBytes(bytes: number): string {
+  const power = Math.min(Math.floor(Math.log2(Math.max(bytes, 1)) / 10), 4);
+  return bytes === 0 ? "0" : `${formatNumber(bytes / 1024 ** power)} ${["B", "KiB", "MiB", "GiB", "TiB"][power] ?? ""}`;
+}
+
+/** Turns the API's `hostPattern: …; env.0.name: …` into the fields at fault and a line for each. */
+export function parseFaults(message: string): { path?: string; text: string }[] {
+  return message.split(/; (?=[a-z][\w.[\]]*: )/).map((fault) => {
+    const [, field, rest = ""] = /^([a-z][\w.[\]]*): (.*)$/s.exec(fault) ?? [];
+    if (!field) return { text: capitalize(fault) };
+    const path = field.replace(/\[(\d+)\]/g, ".$1");
+    return { path, text: `${toWords(path.replace(/\.(\d+)/g, (_, index) => ` ${Number(index) + 1}`))}: ${rest}` };
+  });
+}

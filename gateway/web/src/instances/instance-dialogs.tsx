@@ -1,0 +1,148 @@
+import { ActionIcon, Button, Group, Input, Radio, Stack, Text, Textarea, TextInput } from "@mantine/core";
+import { useForm, type UseFormReturnType } from "@mantine/form";
+import { useMutation, useQuery } from "@tanstack/react-query";
+import { Plus, X } from "lucide-react";
+import { useState, type ReactNode } from "react";
+import { useNavigate } from "react-router";
+import { IN_DIALOG, trpc } from "../api/client.ts";
+import type { Instance, Template } from "../api/types.ts";
+import { FormDialog } from "../components/dialogs.tsx";
+import { Loaded } from "../components/loaded.tsx";
+import { formatDuration } from "../format.ts";
+
+type Values = Pick<Instance, "name" | "description" | "env">;
+type Form = UseFormReturnType<Values>;
+
+const withoutBlankRows = (values: Values): Values => ({
+  ...values,
+  env: values.env.filter(({ name, value }) => name || value),
+});
+
+export const describeResources = ({ resources }: Template): string => {
+  const { cpu, memory } = { ...resources.requests, ...resources.limits };
+  return [cpu && `${cpu} CPU`, memory && `${memory} memory`].filter(Boolean).join(" · ");
+};
+
+export const describeSleep = ({ idleTimeoutSeconds }: Template): string =>
+  idleTimeoutSeconds > 0 ? `Sleeps after ${formatDuration(idleTimeoutSeconds)} idle` : "Never sleeps by itself";
+
+function Fields({ form, children }: { form: Form; children?: ReactNode }): ReactNode {
+  return (
+    <>
+      <TextInput label="Name" required maxLength={200} data-autofocus {...form.getInputProps("name")} />
+      {children}
+      <Textarea label="Description (optional)" rows={2} {...form.getInputProps("description")} />
+      <Stack gap="xs" role="group" aria-label="Environment variables" align="flex-start">
+        {form.values.env.map((_, index) => (
+          <Group key={index} gap="xs" wrap="nowrap" w="100%" align="flex-start">
+            <TextInput
+              aria-label={`Variable ${index + 1} name`}
+              placeholder="NAME"
+              flex={2}
+              classNames={{ input: "mono" }}
+              {...form.getInputProps(`env.${index}.name`)}
+            />
+            <Textarea
+              aria-label={`Variable ${index + 1} value`}
+              placeholder="value"
+              flex={3}
+              autosize
+              maxRows={4}
+              classNames={{ input: "mono" }}
+              {...form.getInputProps(`env.${index}.value`)}
+            />
+            <ActionIcon
+              variant="subtle"
+              color="gray"
+              size={36}
+              aria-label={`Remove variable ${index + 1}`}
+              onClick={() => form.removeListItem("env", index)}
+            >
+              <X size={16} />
+            </ActionIcon>
+          </Group>
+        ))}
+        {form.values.env.length > 0 && (
+          <Input.Description>
+            The agent can read these, so add keys and tokens as credentials instead.
+          </Input.Description>
+        )}
+        <Button
+          variant="default"
+          size="xs"
+          leftSection={<Plus size={14} />}
+          onClick={() => form.insertListItem("env", { name: "", value: "" })}
+        >
+          Add environment variable
+        </Button>
+      </Stack>
+    </>
+  );
+}
+
+function TemplateCard({ template }: { template: Template }): ReactNode {
+  return (
+    <Radio.Card value={template.id} p="sm">
+      <Group wrap="nowrap" align="flex-start" gap="sm">
+        <Radio.Indicator mt={2} />
+        <div>
+          <Text fw={500}>{template.displayName}</Text>
+          <Text c="dimmed">{template.description}</Text>
+          <Text size="xs" c="dimmed" mt={4}>
+            {[describeResources(template), describeSleep(template)].filter(Boolean).join(" · ")}
+          </Text>
+        </div>
+      </Group>
+    </Radio.Card>
+  );
+}
+
+export function NewInstanceDialog(): ReactNode {
+  const navigate = useNavigate();
+  const templates = useQuery(trpc.templates.list.queryOptions());
+  const create = useMutation(trpc.instances.create.mutationOptions(IN_DIALOG));
+  const form = useForm<Values>({ initialValues: { name: "", description: "", env: [] } });
+  const [chosen, setChosen] = useState<string>();
+  const templateName = chosen ?? templates.data?.[0]?.id ?? "";
+
+  const submit = async (): Promise<void> => {
+    const { id } = await create.mutateAsync({ ...withoutBlankRows(form.values), templateName });
+    await navigate(`/instances/${id}`);
+  };
+  return (
+    <FormDialog title="New instance" submitLabel="Create" onSubmit={submit} form={form} disabled={!templateName}>
+      <Fields form={form}>
+        <Loaded query={templates}>
+          {(list) => (
+            <Radio.Group label="Template" value={templateName} onChange={setChosen}>
+              <Stack gap="xs">
+                {list.map((template) => (
+                  <TemplateCard key={template.id} template={template} />
+                ))}
+                {list.length === 0 && (
+                  <Text c="dimmed">There are no templates yet. Ask your administrator to add one.</Text>
+                )}
+              </Stack>
+            </Radio.Group>
+          )}
+        </Loaded>
+      </Fields>
+    </FormDialog>
+  );
+}
+
+export function EditInstanceDialog({ instance: { id, name, description, env } }: { instance: Instance }): ReactNode {
+  const update = useMutation(trpc.instances.update.mutationOptions(IN_DIALOG));
+  const form = useForm<Values>({ initialValues: { name, description, env } });
+  return (
+    <FormDialog
+      title="Edit instance"
+      submitLabel="Save"
+      form={form}
+      onSubmit={() => update.mutateAsync({ id, ...withoutBlankRows(form.values) })}
+    >
+      <Fields form={form} />
+      {form.isDirty("env") && <Text c="dimmed">A change to the variables restarts a running instance.</Text>}
+    </FormDialog>
+  );
+}

@@ -1,0 +1,114 @@
+import { Alert, AppShell, Badge, Burger, Container, Group, Stack, Text } from "@mantine/core";
+import { useDebouncedValue } from "@mantine/hooks";
+import { useQuery } from "@tanstack/react-query";
+import { Activity, Boxes, CalendarClock, Hand, KeyRound, Plug, Shield, WifiOff } from "lucide-react";
+import { useState, type ReactNode } from "react";
+import { Link, NavLink, Outlet, ScrollRestoration } from "react-router";
+import { trpc } from "../api/client.ts";
+import { useLiveUpdates } from "../api/live.ts";
+import type { Me } from "../api/types.ts";
+import { DialogHost } from "../components/dialogs.tsx";
+import logo from "../logo.svg";
+import classes from "./shell.module.css";
+import { UserMenu } from "./user-menu.tsx";
+
+const NAVIGATION = {
+  Agents: [
+    { to: "/instances", label: "Instances", icon: Boxes },
+    { to: "/schedules", label: "Schedules", icon: CalendarClock },
+  ],
+  Access: [
+    { to: "/credentials", label: "Credentials", icon: KeyRound },
+    { to: "/connections", label: "Connections", icon: Plug },
+  ],
+  Oversight: [
+    { to: "/rules", label: "Rules", icon: Shield },
+    { to: "/approvals", label: "Approvals", icon: Hand },
+    { to: "/activity", label: "Activity", icon: Activity },
+  ],
+};
+
+/** A gateway's restart breaks the stream for a moment, which is not worth a warning. */
+const WARN_AFTER_MS = 4000;
+
+function Brand(): ReactNode {
+  return (
+    <Link to="/instances" className={classes.brand}>
+      <img src={logo} alt="" width={28} height={28} /> Humr
+    </Link>
+  );
+}
+
+function PendingCount({ count }: { count: number }): ReactNode {
+  return (
+    count > 0 && (
+      <Badge color="yellow" size="sm" ml="auto" role="status" aria-label={`${count} pending`}>
+        {count}
+      </Badge>
+    )
+  );
+}
+
+export function Shell({ me }: { me: Me }): ReactNode {
+  const [menuOpen, setMenuOpen] = useState(false);
+  const [stale] = useDebouncedValue(useLiveUpdates(), WARN_AFTER_MS);
+  const pending = useQuery(trpc.approvals.list.queryOptions()).data?.length ?? 0;
+
+  return (
+    <AppShell
+      header={{ height: { base: 56, sm: 0 } }}
+      navbar={{ width: 232, breakpoint: "sm", collapsed: { mobile: !menuOpen } }}
+    >
+      <a href="#content" className={classes.skip}>
+        Skip to content
+      </a>
+      <AppShell.Header hiddenFrom="sm">
+        <Group h="100%" px="md" gap="xs">
+          <Burger
+            opened={menuOpen}
+            onClick={() => setMenuOpen(!menuOpen)}
+            size="sm"
+            aria-label="Navigation"
+            aria-expanded={menuOpen}
+          />
+          <Brand />
+          <PendingCount count={pending} />
+        </Group>
+      </AppShell.Header>
+      <AppShell.Navbar p="sm" aria-label="Main" className={classes.navbar} data-open={menuOpen}>
+        <Group visibleFrom="sm" px="xs" pt="xs" pb="md">
+          <Brand />
+        </Group>
+        <Stack flex={1} gap="lg" py="xs" className={classes.links}>
+          {Object.entries(NAVIGATION).map(([group, links]) => (
+            <Stack key={group} gap={2}>
+              <Text size="xs" c="dimmed" fw={500} px="xs" mb={2}>
+                {group}
+              </Text>
+              {links.map(({ to, label, icon: Icon }) => (
+                <NavLink key={to} to={to} className={classes.link} onClick={() => setMenuOpen(false)}>
+                  <Icon size={18} /> {label}
+                  {to === "/approvals" && <PendingCount count={pending} />}
+                </NavLink>
+              ))}
+            </Stack>
+          ))}
+        </Stack>
+        <UserMenu me={me} />
+      </AppShell.Navbar>
+      <AppShell.Main id="content" tabIndex={-1} className={classes.main}>
+        <Container size="78rem" className={classes.content}>
+          {stale && (
+            <Alert color="yellow" icon={<WifiOff />} mb="lg">
+              Live updates are interrupted, so this page may be out of date. Reconnecting…
+            </Alert>
+          )}
+          <DialogHost>
+            <Outlet />
+          </DialogHost>
+        </Container>
+      </AppShell.Main>
+      <ScrollRestoration />
+    </AppShell>
+  );
+}
