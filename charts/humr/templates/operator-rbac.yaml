@@ -9,7 +9,7 @@
 - { apiGroups: [networking.k8s.io], resources: [networkpolicies], verbs: [get, list, watch, create, patch] }
 - { apiGroups: [humr.ai], resources: [agenttemplates, tenants], verbs: [list, watch] }
 - { apiGroups: [humr.ai], resources: [agenttemplates/status, tenants/status], verbs: [patch] }
-- { apiGroups: [humr.ai], resources: [tenants], verbs: [administer] }
+- { apiGroups: [humr.ai], resources: [tenants], verbs: [patch] }
 {{- end }}
 
 {{- define "humr.operatorReleaseRules" -}}

@@ -174,7 +174,7 @@ export class Collection<Item extends KubeObject> {
   }
 }
 
-async function* readLines(chunks: AsyncIterable<string>): AsyncGenerator<string> {
+export async function* readLines(chunks: AsyncIterable<string>): AsyncGenerator<string> {
   let partial = "";
   for await (const chunk of chunks) {
     const lines = chunk.split("\n");
