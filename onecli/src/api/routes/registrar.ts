@@ -1,0 +1,86 @@
+import {
+  agentReferenceSchema,
+  ownerReferenceSchema,
+  registerAgentSchema,
+  type CaBundle,
+  type Registration,
+} from "@humr/lib/onecli/registrar";
+import {
+  deleteAgent,
+  ensureAgent,
+  findAgent,
+  openToken,
+  rekeyAgent,
+  requireAgent,
+  updateAgent,
+  type AgentRow,
+} from "../../store/agents.ts";
+import { findConnections, openTokens } from "../../store/connections.ts";
+import { purgeOwner, setSuspended } from "../../store/owners.ts";
+import type { Scope } from "../../store/store.ts";
+import { readCaBundle } from "../ca-bundle.ts";
+import { parse, type Call, type Routes } from "../route.ts";
+import { placeholderVariables } from "./containers.ts";
+
+async function registration({ config }: Call, scope: Scope, agent: AgentRow): Promise<Registration> {
+  const env = await placeholderVariables(scope, config.OAUTH_PROVIDERS, agent);
+  return { id: agent.id, accessToken: openToken(scope, agent), env };
+}
+
+function suspend({ store, request }: Call, suspended: boolean): Promise<void> {
+  const { owner } = parse(ownerReferenceSchema, request.body);
+  return store.change(owner, "registrar", (scope) => setSuspended(scope, suspended));
+}
+
+export const registrarRoutes: Routes<Call> = {
+  "POST /registrar/agents/register": async (call) => {
+    const { owner, identifier, name } = parse(registerAgentSchema, call.request.body);
+    const isCurrent = (agent: AgentRow): boolean => agent.name === (name ?? agent.name);
+    // The operator asks again and again about agents that it has registered. That writes nothing.
+    const known = await call.store.read(owner, async (scope) => {
+      const agent = await findAgent(scope, { identifier });
+      return agent && isCurrent(agent) ? registration(call, scope, agent) : undefined;
+    });
+    return (
+      known ??
+      call.store.change(owner, "registrar", async (scope) => {
+        const agent = await ensureAgent(scope, identifier, name);
+        return registration(call, scope, isCurrent(agent) ? agent : await updateAgent(scope, agent.id, { name }));
+      })
+    );
+  },
+
+  "POST /registrar/agents/rekey": (call) => {
+    const { owner, identifier } = parse(agentReferenceSchema, call.request.body);
+    return call.store.change(owner, "registrar", async (scope) => {
+      const { id } = await requireAgent(scope, { identifier });
+      return registration(call, scope, await rekeyAgent(scope, id));
+    });
+  },
+
+  "POST /registrar/agents/remove": async ({ store, request }) => {
+    const { owner, identifier } = parse(agentReferenceSchema, request.body);
+    const agent = await store.read(owner, (scope) => findAgent(scope, { identifier }));
+    if (agent) await store.change(owner, "registrar", (scope) => deleteAgent(scope, agent));
+  },
+
+  "GET /registrar/ca": ({ config }): CaBundle => ({ caCertificate: readCaBundle(config) }),
+
+  "POST /registrar/owners/suspend": (call) => suspend(call, true),
+
+  "POST /registrar/owners/unsuspend": (call) => suspend(call, false),
+
+  "POST /registrar/owners/purge": async ({ store, request, providerClient }) => {
+    const { owner } = parse(ownerReferenceSchema, request.body);
+    const connections = await store.change(owner, "registrar", async (scope, suspended) => {
+      const rows = await findConnections(scope);
+      await purgeOwner(scope, suspended);
+      return rows;
+    });
+    // A provider that is down must not keep an owner's data here. The client logs each failure.
+    const sealer = { keyring: store.keyring, owner };
+    await Promise.allSettled(
+      connections.map(async (row) => providerClient.revoke(row.provider, openTokens(sealer, row))),
+    );
+  },
+};

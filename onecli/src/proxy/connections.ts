@@ -1,0 +1,93 @@
+import type { ServerResponse } from "node:http";
+import type { Socket } from "node:net";
+import type { ProxyConfig } from "../settings.ts";
+import type { Exchange } from "./exchange.ts";
+import { Capacity, Slots, type Holder } from "./limits.ts";
+import { overloaded } from "./refusal.ts";
+import type { Origin } from "./target.ts";
+
+/** One TCP connection from an agent, and the tunnel inside it if there is one. */
+export interface Connection {
+  readonly socket: Socket;
+  readonly source: string;
+  /** Whom it counts against, from its first valid token on. */
+  holder?: Holder;
+  tunnel?: { origin: Origin; token: string };
+  challenges: number;
+  /** The unfinished responses: several only if the agent pipelines. Each gets its exchange once its agent is known. */
+  readonly responses: Map<ServerResponse, Exchange | undefined>;
+}
+
+/** Keeps the open connections and requests within their limits, and frees all that one held when it closes. */
+export class Connections {
+  readonly #bySocket = new WeakMap<Socket, Connection>();
+  readonly #open = new Set<Connection>();
+  readonly #anonymous: Slots;
+  readonly #connections: Capacity;
+  readonly #requests: Capacity;
+
+  constructor(config: ProxyConfig) {
+    // Above the agent's limit, so that an agent at its limit is told so instead of being cut off.
+    this.#anonymous = new Slots(config.MAX_CONNECTIONS_PER_AGENT + 64);
+    this.#connections = new Capacity(config);
+    this.#requests = new Capacity(config);
+  }
+
+  get size(): number {
+    return this.#open.size;
+  }
+
+  of(socket: Socket): Connection | undefined {
+    return this.#bySocket.get(socket);
+  }
+
+  exchanges(): Exchange[] {
+    return [...this.#open].flatMap(({ responses }) => [...responses.values()].flatMap((exchange) => exchange ?? []));
+  }
+
+  accept(socket: Socket): void {
+    if (this.#bySocket.has(socket)) return;
+    const source = socket.remoteAddress;
+    if (source === undefined || !this.#anonymous.hasRoom(source)) return void socket.destroy();
+    this.#anonymous.take(source);
+    const connection: Connection = { socket, source, challenges: 0, responses: new Map() };
+    this.#open.add(connection);
+    this.attach(connection, socket);
+    socket.once("close", () => {
+      this.#open.delete(connection);
+      for (const response of connection.responses.keys()) this.finish(connection, response);
+      if (connection.holder) this.#connections.release(connection.holder);
+      else this.#anonymous.release(source);
+    });
+  }
+
+  /** Makes this socket, such as the TLS one inside a tunnel, stand for the connection. */
+  attach(connection: Connection, socket: Socket): void {
+    this.#bySocket.set(socket, connection);
+    socket.on("error", () => socket.destroy());
+  }
+
+  /** Call it only while the connection is open. @throws Refusal */
+  assign(connection: Connection, { id, ownerId }: Holder): void {
+    if (connection.holder) return;
+    if (!this.#connections.tryTake({ id, ownerId }))
+      throw overloaded("Too many connections are open. Close some, or try again");
+    this.#anonymous.release(connection.source);
+    connection.holder = { id, ownerId };
+  }
+
+  /** @throws Refusal */
+  begin(connection: Connection, exchange: Exchange): void {
+    this.assign(connection, exchange.agent);
+    if (!this.#requests.tryTake(exchange.agent)) throw overloaded("Too many requests are under way. Try again");
+    connection.responses.set(exchange.response, exchange);
+  }
+
+  finish({ responses }: Connection, response: ServerResponse): void {
+    const exchange = responses.get(response);
+    responses.delete(response);
+    if (!exchange) return;
+    this.#requests.release(exchange.agent);
+    exchange.end();
+  }
+}

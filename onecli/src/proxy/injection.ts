@@ -1,0 +1,128 @@
+/** Chooses the credentials for one request, and builds what is sent on. */
+import type { IncomingMessage } from "node:http";
+import { unescape } from "node:querystring";
+import type { InjectionConfig } from "@humr/lib/onecli/secrets";
+import { BEARER, HOP_BY_HOP, PLACEHOLDER, type Destination } from "../match/destinations.ts";
+import { matchesHost, parseHostPattern, type HostPattern } from "../match/host.ts";
+import { parsePathPattern, surelyMatchesPath, type PathPattern } from "../match/path.ts";
+import type { Target } from "./target.ts";
+
+export interface Credential {
+  id: string;
+  name: string;
+  /** Undefined when only its owner can make it work again. */
+  value: string | undefined;
+  /** Epoch milliseconds, or Infinity. */
+  expiresAt: number;
+  refreshAt: number;
+}
+
+/** One place where a credential is sent. */
+export interface Injection {
+  credential: Credential;
+  host: HostPattern;
+  path: PathPattern | undefined;
+  allowPlainHttp: boolean;
+  config: InjectionConfig;
+  /** What it sets or removes: header names in lowercase, or `?` and a parameter's name. */
+  claims: string[];
+}
+
+export interface Outbound {
+  /** With the query string. */
+  path: string;
+  /** Names and values in turn. */
+  headers: string[];
+  /** Injected query parameters, and what to show in their place where a redirect or a link repeats them. */
+  redactions: [sent: string, shown: string][];
+}
+
+export function compileInjection(credential: Credential, destination: Destination): Injection {
+  const {
+    hostPattern,
+    pathPattern,
+    allowPlainHttp = false,
+    injectionConfig: config = BEARER,
+    removeHeader,
+  } = destination;
+  const header = "headerName" in config ? config.headerName.toLowerCase() : "authorization";
+  const claims = ["paramName" in config ? `?${config.paramName}` : header, ...(removeHeader ? [removeHeader] : [])];
+  const path = pathPattern ? parsePathPattern(pathPattern) : undefined;
+  return { credential, host: parseHostPattern(hostPattern), path, allowPlainHttp, config, claims };
+}
+
+const hostRank = ({ host }: Injection): number => (host.wildcard ? host.host.length : 1000);
+const pathRank = ({ path }: Injection): number =>
+  path ? 2 * path.text.replaceAll("*", "").length + Number(!path.text.includes("*")) : 0;
+const isDead = ({ credential: { value, expiresAt, refreshAt } }: Injection): number =>
+  Number(value === undefined || (refreshAt === Infinity && expiresAt <= Date.now()));
+
+/** Most specific first: by host, then by path. Among equals, one that works comes before one that does not. */
+export function bySpecificity(a: Injection, b: Injection): number {
+  return hostRank(b) - hostRank(a) || pathRank(b) - pathRank(a) || isDead(a) - isDead(b);
+}
+
+function applies({ host, path, allowPlainHttp }: Injection, { origin, readings }: Target): boolean {
+  // Another port of the same host may be another party's server, so only a pattern that names it gets there.
+  if (origin.port !== (host.port ?? (origin.secure ? 443 : 80)) || !(origin.secure || allowPlainHttp)) return false;
+  return matchesHost(host, origin.host, origin.port) && surelyMatchesPath(path, readings);
+}
+
+/** From a list in order of specificity, the first that applies for each header or parameter. */
+export function selectInjections(injections: Injection[], target: Target): Injection[] {
+  const selected: Injection[] = [];
+  if (target.method === "TRACE" || target.methodOverride?.includes("TRACE")) return selected; // Its answer is the request.
+  for (const injection of injections) {
+    if (applies(injection, target) && !injection.claims.some((claim) => isClaimed(selected, claim)))
+      selected.push(injection);
+  }
+  return selected;
+}
+
+const isClaimed = (injections: Injection[], claim: string): boolean =>
+  injections.some(({ claims }) => claims.includes(claim));
+
+const fill = (format: string | undefined, value: string): string => format?.split("{value}").join(value) ?? value;
+
+/** The further headers that a Connection header confines to one hop. */
+export function namedByConnection(value: string | string[] | undefined): string[] {
+  if (value === undefined || value === "keep-alive") return [];
+  return value
+    .toString()
+    .toLowerCase()
+    .split(/\s*,\s*/)
+    .filter((name) => name !== "content-length");
+}
+
+/** The request as the agent wrote it, less what ends at the proxy, with these credentials in place of its own. */
+export function buildOutbound(request: IncomingMessage, target: Target, injections: Injection[]): Outbound {
+  const headers = ["host", target.origin.authority];
+  const confined = namedByConnection(request.headers.connection);
+  const { rawHeaders } = request;
+  for (let index = 0; index < rawHeaders.length; index += 2) {
+    const name = rawHeaders[index] ?? "";
+    const key = name.toLowerCase();
+    const dropped = key === "host" || key === "expect" || HOP_BY_HOP.has(key) || confined.includes(key);
+    if (!dropped && !isClaimed(injections, key)) headers.push(name, rawHeaders[index + 1] ?? "");
+  }
+
+  let { query } = target;
+  const redactions: Outbound["redactions"] = [];
+  for (const { config, credential } of injections) {
+    const { value = "" } = credential;
+    if ("headerName" in config) headers.push(config.headerName, fill(config.valueFormat, value));
+    else if ("basicUsername" in config) {
+      headers.push("Authorization", `Basic ${Buffer.from(`${config.basicUsername}:${value}`).toString("base64")}`);
+    } else {
+      const name = encodeURIComponent(config.paramName);
+      const pair = `${name}=${encodeURIComponent(fill(config.paramFormat, value))}`;
+      const others = query
+        .slice(1)
+        .split("&")
+        .filter((other) => other && unescape(other.replace(/=.*/, "")) !== config.paramName);
+      query = `?${[...others, pair].join("&")}`;
+      redactions.push([pair, `${name}=${PLACEHOLDER}`]);
+    }
+  }
+  return { path: target.path + query, headers, redactions };
+}

@@ -1,0 +1,39 @@
+import { HOP_BY_HOP } from "../match/destinations.ts";
+import type { Exchange } from "./exchange.ts";
+import { namedByConnection, type Outbound } from "./injection.ts";
+
+export interface ResponseHead {
+  status: number;
+  statusText: string | undefined;
+  /** Names and values in turn. */
+  rawHeaders: readonly (string | Buffer)[];
+  connection: string | string[] | undefined;
+}
+
+const text = (field: string | Buffer = ""): string => (typeof field === "string" ? field : field.toString("latin1"));
+
+/** Passes on the destination's status and end-to-end headers, in their own spelling. */
+export function writeResponseHead(exchange: Exchange, { redactions }: Outbound, head: ResponseHead): void {
+  const { status, statusText = "", rawHeaders } = head;
+  const confined = namedByConnection(head.connection);
+  const headers: string[] = status === 101 ? ["Connection", "Upgrade", "Upgrade", "websocket"] : [];
+  let length: string[] = [];
+  for (let index = 0; index < rawHeaders.length; index += 2) {
+    const name = text(rawHeaders[index]);
+    const key = name.toLowerCase();
+    let value = text(rawHeaders[index + 1]);
+    for (const [sent, shown] of redactions) value = value.replaceAll(sent, shown);
+    if (key === "content-length") length = [name, value];
+    else if (!HOP_BY_HOP.has(key) && !confined.includes(key)) headers.push(name, value);
+  }
+  // The length goes last: Node re-encodes a Content-Disposition that follows it, which garbles file names.
+  headers.push(...length);
+
+  const { response } = exchange;
+  response.sendDate = false;
+  response.writeHead(status, /^[ -~]*$/.test(statusText) ? statusText : "", headers);
+  exchange.record(status);
+  // The first event of a stream may be long in coming. Writing nothing sends the head, and in the right encoding.
+  if (status === 101) response.flushHeaders();
+  else if (length.length === 0) response.write("", "latin1");
+}

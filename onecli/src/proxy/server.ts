@@ -1,0 +1,201 @@
+import { createServer, ServerResponse, STATUS_CODES, type IncomingMessage, type Server } from "node:http";
+import type { Socket } from "node:net";
+import type { Logger } from "@humr/lib/logger";
+import type { Counter } from "prom-client";
+import { parseAuthority } from "../match/host.ts";
+import type { Guard } from "../net/guard.ts";
+import type { ProxyConfig } from "../settings.ts";
+import type { AgentPolicy } from "./agent-policy.ts";
+import type { AuditQueue } from "./audit-queue.ts";
+import type { CertificateAuthority } from "./authority.ts";
+import type { Connection, Connections } from "./connections.ts";
+import { Exchange, sendRefusal } from "./exchange.ts";
+import { isWebSocket } from "./handshakes.ts";
+import { serve, type PipelineDependencies } from "./pipeline.ts";
+import { malformed, privateDestination, Refusal, suspended, unauthenticated, unavailable } from "./refusal.ts";
+import { buildOrigin, parseAgentToken, parseTarget } from "./target.ts";
+import { openTunnel } from "./tunnel.ts";
+
+const MAX_CHALLENGES = 3;
+const MAX_PIPELINED = 32;
+const MAX_HEADER_BYTES = 32 * 1024;
+
+export interface ServerDependencies extends PipelineDependencies {
+  config: ProxyConfig;
+  logger: Logger;
+  connections: Connections;
+  authority: CertificateAuthority;
+  guard: Guard;
+  audit: AuditQueue;
+  challenges: Counter;
+}
+
+/** One HTTP server reads both the outer requests and those inside tunnels, so they share its deadlines and shutdown. */
+export class ProxyServer {
+  readonly http: Server;
+  readonly #dependencies: ServerDependencies;
+  readonly #handshakeMs: number;
+
+  constructor(dependencies: ServerDependencies) {
+    const { config, connections } = dependencies;
+    this.#dependencies = dependencies;
+    this.#handshakeMs = Math.ceil(config.HANDSHAKE_TIMEOUT_SECONDS * 1000);
+    this.http = createServer({
+      headersTimeout: this.#handshakeMs,
+      requestTimeout: 0,
+      keepAliveTimeout: Math.min(Math.ceil(config.IDLE_TIMEOUT_SECONDS), 75) * 1000,
+      connectionsCheckingInterval: 1000,
+      maxHeaderSize: MAX_HEADER_BYTES,
+      requireHostHeader: false,
+      shouldUpgradeCallback: isWebSocket,
+    });
+    // For an agent that stops reading or sending. Each wait for someone else has a deadline that comes earlier.
+    const longestWait = Math.max(
+      config.IDLE_TIMEOUT_SECONDS,
+      config.RESPONSE_TIMEOUT_SECONDS,
+      config.APPROVAL_TIMEOUT_SECONDS,
+    );
+    this.http.timeout = Math.ceil(longestWait + 2 * config.CONNECT_TIMEOUT_SECONDS) * 1000;
+    this.http.maxConnections = config.MAX_CONNECTIONS + 1024;
+
+    const onRequest = (request: IncomingMessage, response: ServerResponse): void => {
+      const connection = connections.of(request.socket);
+      if (connection && connection.responses.size < MAX_PIPELINED) void this.#request(connection, response);
+      else request.socket.destroy();
+    };
+    this.http.prependListener("connection", (socket: Socket) => connections.accept(socket));
+    this.http.on("request", onRequest).on("checkContinue", onRequest);
+    this.http.on("connect", (request: IncomingMessage, _socket, head: Buffer) => {
+      const connection = this.#takeOver(request.socket, head);
+      if (connection) void this.#connect(connection, request);
+    });
+    this.http.on("upgrade", (request: IncomingMessage, _socket, head: Buffer) => {
+      if (this.#takeOver(request.socket, head)) onRequest(request, respondOnSocket(request));
+    });
+  }
+
+  /** Node has let go of the socket. That is safe only if no earlier request is still being answered on it. */
+  #takeOver(socket: Socket, head: Buffer): Connection | undefined {
+    const connection = this.#dependencies.connections.of(socket);
+    if (connection?.responses.size !== 0) return void socket.destroy();
+    if (head.length > 0) socket.unshift(head);
+    return connection;
+  }
+
+  async #request(connection: Connection, response: ServerResponse): Promise<void> {
+    const { connections, policies, audit } = this.#dependencies;
+    const { tunnel, responses } = connection;
+    responses.set(response, undefined);
+    response.on("close", () => connections.finish(connection, response));
+    let exchange: Exchange | undefined;
+    try {
+      const target = parseTarget(response.req, tunnel?.origin);
+      if (!target)
+        throw malformed(
+          tunnel ? "The request must name a path" : "This is a proxy: the request must name an http or https URL",
+        );
+      const token = tunnel?.token ?? parseAgentToken(response.req);
+      const agent = token && (policies.peek(token) ?? (await policies.get(token, connection.source)));
+      if (!agent) throw unauthenticated();
+      if (!responses.has(response)) return;
+      exchange = new Exchange(response, { target, token, agent }, audit);
+      connections.begin(connection, exchange);
+      await serve(this.#dependencies, exchange);
+    } catch (error) {
+      const refusal = this.#toRefusal(error);
+      const mayStay = refusal.status === 407 ? this.#mayTryAgain(connection) : connection.holder !== undefined;
+      if (!mayStay) response.shouldKeepAlive = false;
+      if (exchange) exchange.refuse(refusal);
+      else sendRefusal(response, refusal);
+    }
+  }
+
+  async #connect(connection: Connection, request: IncomingMessage): Promise<void> {
+    const { connections, policies, authority, guard } = this.#dependencies;
+    const { socket } = request;
+    const { host, port } = parseAuthority(request.url ?? "") ?? {};
+    let agent: AgentPolicy | undefined;
+    try {
+      if (!host || !port || connection.tunnel)
+        throw malformed("CONNECT must name a host and a port, outside any tunnel");
+      const token = parseAgentToken(request);
+      agent = token ? await policies.get(token, connection.source) : undefined;
+      if (!token || !agent) throw unauthenticated();
+      if (socket.destroyed) return;
+      connections.assign(connection, agent);
+      if (agent.suspended) throw suspended();
+      if (guard.refusesOutright(host, port)) throw privateDestination(host);
+
+      const options = { secureContext: await authority.contextFor(host), timeoutMs: this.#handshakeMs };
+      openTunnel(socket, options, (inner, secure) => {
+        connection.tunnel = { origin: buildOrigin(host, port, secure), token };
+        connections.attach(connection, inner);
+        this.#readHttp(inner);
+      });
+    } catch (error) {
+      const refusal = this.#toRefusal(error);
+      if (agent && host && port) this.#recordRefusedTunnel(agent, { host, port }, refusal);
+      this.#refuseTunnel(socket, refusal, refusal.status === 407 && this.#mayTryAgain(connection));
+    }
+  }
+
+  #readHttp(socket: Socket): void {
+    if (socket.destroyed || socket.readableEnded) return void socket.destroy();
+    this.http.emit("connection", socket);
+    socket.resume();
+  }
+
+  #refuseTunnel(socket: Socket, refusal: Refusal, keepAlive: boolean): void {
+    const { headers, body } = refusal.render();
+    const lines = Object.entries({ ...headers, connection: keepAlive ? "keep-alive" : "close" }).map(
+      ([name, value]) => `${name}: ${value}\r\n`,
+    );
+    socket.write(`HTTP/1.1 ${refusal.status} ${STATUS_CODES[refusal.status] ?? ""}\r\n${lines.join("")}\r\n${body}`);
+    if (keepAlive) this.#readHttp(socket);
+    else socket.destroySoon();
+  }
+
+  #recordRefusedTunnel(agent: AgentPolicy, destination: { host: string; port: number }, refusal: Refusal): void {
+    const { status, options } = refusal;
+    this.#dependencies.audit.add({
+      ...{
+        ownerId: agent.ownerId,
+        agentIdentifier: agent.identifier,
+        at: Date.now(),
+        method: "CONNECT",
+        ...destination,
+      },
+      ...{
+        path: "",
+        decision: options.decision ?? "blocked",
+        status,
+        credentialIds: [],
+        ruleId: undefined,
+        durationMs: 0,
+      },
+    });
+  }
+
+  /** Git asks without a token first, and answers the challenge on the same connection. */
+  #mayTryAgain(connection: Connection): boolean {
+    this.#dependencies.challenges.inc();
+    return !connection.tunnel && ++connection.challenges <= MAX_CHALLENGES;
+  }
+
+  #toRefusal(error: unknown): Refusal {
+    if (error instanceof Refusal) return error;
+    this.#dependencies.logger.error("Cannot check a request", { error });
+    return unavailable();
+  }
+}
+
+/** Lets a WebSocket handshake be refused or answered like any other request. */
+function respondOnSocket(request: IncomingMessage): ServerResponse {
+  const { socket } = request;
+  const response = new ServerResponse(request);
+  response.shouldKeepAlive = false;
+  response.assignSocket(socket);
+  socket.on("drain", () => response.emit("drain")).on("timeout", () => socket.destroy());
+  socket.once("end", () => socket.destroySoon());
+  return response.once("finish", () => socket.destroySoon());
+}

@@ -1,0 +1,100 @@
+import type { AdminRule, createRuleSchema, Rule, updateRuleSchema } from "@humr/lib/onecli/rules";
+import type { z } from "zod";
+import { invalid, notFound } from "../errors.ts";
+import { formatHostPattern, parseHostPattern } from "../match/host.ts";
+import { normalizePathPattern } from "../match/path.ts";
+import { ensureAgent, requireAgent } from "./agents.ts";
+import { recordChange } from "./audit.ts";
+import { requireRoom, type Scope } from "./store.ts";
+
+type NewRule = z.infer<typeof createRuleSchema>;
+type RuleFields = z.infer<typeof updateRuleSchema>;
+
+/** @throws RequestError */
+export function normalizeRule(rule: NewRule): Omit<AdminRule, "id"> {
+  const { name, action, method = null, rateLimit = null, rateLimitWindow = null } = rule;
+  const limits = action === "rate_limit";
+  if (limits && !(rateLimit && rateLimitWindow)) throw invalid("A rate limit needs a number of requests and a window");
+  return {
+    name,
+    action,
+    method,
+    hostPattern: formatHostPattern(parseHostPattern(rule.hostPattern)),
+    pathPattern: normalizePathPattern(rule.pathPattern),
+    rateLimit: limits ? rateLimit : null,
+    rateLimitWindow: limits ? rateLimitWindow : null,
+  };
+}
+
+export async function listRules({ db, owner }: Scope, id?: string): Promise<Rule[]> {
+  const rows = await db
+    .selectFrom("rules")
+    .leftJoin("agents", (join) => join.onRef("agents.owner", "=", "rules.owner").onRef("agents.id", "=", "agentId"))
+    .selectAll("rules")
+    .select("identifier as agentIdentifier")
+    .where((where) => where.and({ "rules.owner": owner, "rules.id": id }))
+    .orderBy("rules.createdAt", "desc")
+    .execute();
+  return rows.map(({ owner: _, createdAt, ...rule }) => ({ ...rule, createdAt: createdAt.toISOString() }));
+}
+
+export async function getRule(scope: Scope, id: string): Promise<Rule> {
+  const [rule] = await listRules(scope, id);
+  if (!rule) throw notFound("rule");
+  return rule;
+}
+
+/** Null for all agents; undefined when the fields do not say. */
+async function resolveAgentId(
+  scope: Scope,
+  { agentId, agentIdentifier }: RuleFields,
+): Promise<string | null | undefined> {
+  if (agentId) return (await requireAgent(scope, { id: agentId })).id;
+  if (agentIdentifier) return (await ensureAgent(scope, agentIdentifier)).id;
+  return agentId === null || agentIdentifier === null ? null : undefined;
+}
+
+async function recorded(scope: Scope, event: string, id: string): Promise<Rule> {
+  const rule = await getRule(scope, id);
+  await recordChange(scope, `rule.${event}`, { id, name: rule.name, identifier: rule.agentIdentifier });
+  return rule;
+}
+
+export async function createRule(scope: Scope, rule: NewRule): Promise<Rule> {
+  await requireRoom(scope, "rules");
+  const agentId = await resolveAgentId(scope, rule);
+  const { id } = await scope.db
+    .insertInto("rules")
+    .values({ ...normalizeRule(rule), owner: scope.owner, agentId, enabled: rule.enabled ?? true })
+    .returning("id")
+    .executeTakeFirstOrThrow();
+  return recorded(scope, "created", id);
+}
+
+export async function updateRule(scope: Scope, id: string, fields: RuleFields): Promise<Rule> {
+  const rule = normalizeRule({ ...(await getRule(scope, id)), ...fields });
+  await scope.db
+    .updateTable("rules")
+    .set({ ...rule, agentId: await resolveAgentId(scope, fields), enabled: fields.enabled })
+    .where("owner", "=", scope.owner)
+    .where("id", "=", id)
+    .execute();
+  return recorded(scope, "updated", id);
+}
+
+export async function deleteRule(scope: Scope, id: string): Promise<void> {
+  await recorded(scope, "deleted", id);
+  await scope.db.deleteFrom("rules").where("owner", "=", scope.owner).where("id", "=", id).execute();
+}
+
+/** The enabled rules that cover this agent, oldest first. */
+export function loadAgentRules({ db, owner }: Scope, agentId: string): Promise<AdminRule[]> {
+  return db
+    .selectFrom("rules")
+    .selectAll()
+    .where("owner", "=", owner)
+    .where("enabled", "=", true)
+    .where((where) => where("agentId", "is", null).or("agentId", "=", agentId))
+    .orderBy("createdAt")
+    .execute();
+}

@@ -1,0 +1,138 @@
+import { randomUUID } from "node:crypto";
+import {
+  SECRET_PRESETS,
+  type createSecretSchema,
+  type Secret,
+  type updateSecretSchema,
+} from "@humr/lib/onecli/secrets";
+import type { Insertable, Selectable } from "kysely";
+import type { z } from "zod";
+import { invalid, notFound } from "../errors.ts";
+import { BEARER, HOP_BY_HOP, secretDestinations, secretEnvMappings, type SecretShape } from "../match/destinations.ts";
+import { formatHostPattern, parseCredentialHostPattern } from "../match/host.ts";
+import { normalizePathPattern } from "../match/path.ts";
+import { recordChange } from "./audit.ts";
+import { loadUsage, setAccess, type Usage } from "./grants.ts";
+import { requireRoom, type Scope } from "./store.ts";
+import { sealContext, type Tables } from "./tables.ts";
+
+type SecretRow = Selectable<Tables["secrets"]>;
+type SecretFields = z.infer<typeof updateSecretSchema>;
+type SecretColumns = Omit<Insertable<Tables["secrets"]>, "owner" | "id" | "name" | "preview" | "sealedValue">;
+
+const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
+const PRINTABLE_ASCII = /^[ -~]*$/;
+const PREVIEW_FROM_LENGTH = 24;
+
+function describe(row: SecretRow, usage: Usage): Secret {
+  const { id, name, type, hostPattern, pathPattern, injectionConfig, allowPlainHttp, preview } = row;
+  return {
+    ...{ id, name, type, hostPattern, pathPattern, injectionConfig, allowPlainHttp, preview, ...usage },
+    typeLabel: SECRET_PRESETS[type].label,
+    metadata: { envMappings: secretEnvMappings(row), ...(row.authMode && { authMode: row.authMode }) },
+    createdAt: row.createdAt.toISOString(),
+    updatedAt: row.updatedAt.toISOString(),
+  };
+}
+
+export async function listSecrets(scope: Scope): Promise<Secret[]> {
+  const query = scope.db.selectFrom("secrets").selectAll().where("owner", "=", scope.owner);
+  const usageOf = await loadUsage(scope, "secret");
+  return (await query.orderBy("createdAt", "desc").execute()).map((row) => describe(row, usageOf(row)));
+}
+
+export function requireSecret({ db, owner }: Scope, id: string): Promise<SecretRow> {
+  const query = db.selectFrom("secrets").selectAll().where("owner", "=", owner).where("id", "=", id);
+  return query.executeTakeFirstOrThrow(() => notFound("credential"));
+}
+
+export async function getSecret(scope: Scope, id: string): Promise<Secret> {
+  const row = await requireSecret(scope, id);
+  return describe(row, (await loadUsage(scope, "secret"))(row));
+}
+
+/** The secret after these fields are applied. @throws RequestError if it could not be sent as it says. */
+function applyFields(before: SecretShape, fields: SecretFields): SecretShape {
+  const { type } = before;
+  const { value, hostPattern = before.hostPattern, pathPattern = before.pathPattern } = fields;
+  const { injectionConfig = before.injectionConfig, allowPlainHttp = before.allowPlainHttp } = fields;
+  if (!hostPattern) throw invalid("Name the host that the credential is for, such as api.example.com");
+  const anthropicMode = value?.startsWith("sk-ant-oat") ? "oauth" : "api-key";
+  const secret: SecretShape = {
+    type,
+    authMode: type === "anthropic" && value ? anthropicMode : before.authMode,
+    hostPattern: formatHostPattern(parseCredentialHostPattern(hostPattern)),
+    pathPattern: normalizePathPattern(pathPattern),
+    injectionConfig: type === "generic" ? (injectionConfig ?? BEARER) : null,
+    allowPlainHttp,
+    envMappings: fields.metadata === undefined ? before.envMappings : (fields.metadata?.envMappings ?? null),
+  };
+  checkHeaders(secret, value);
+  return secret;
+}
+
+function checkHeaders(secret: SecretShape, value = ""): void {
+  for (const { injectionConfig = BEARER } of secretDestinations(secret)) {
+    if (!("headerName" in injectionConfig)) continue;
+    const name = injectionConfig.headerName.toLowerCase();
+    if (!HEADER_NAME.test(name)) throw invalid("The header name must look like X-Api-Key, with no space or colon");
+    if (HOP_BY_HOP.has(name) || ["host", "content-length", "expect"].includes(name)) {
+      throw invalid(`The ${name} header cannot carry a credential`);
+    }
+    if (!PRINTABLE_ASCII.test(value + (injectionConfig.valueFormat ?? ""))) {
+      throw invalid("A header can carry only ASCII. Look for a curly quote or an invisible character in the value");
+    }
+  }
+}
+
+/** All that decides who receives the value. An expiry time does not. */
+function routeOf({ hostPattern, pathPattern, allowPlainHttp, injectionConfig }: SecretShape): string {
+  const injection = Object.entries(injectionConfig ?? {}).filter(([field]) => field !== "expiresAt");
+  return JSON.stringify([hostPattern, pathPattern, allowPlainHttp, injection.sort()]);
+}
+
+function columnsOf({ injectionConfig, envMappings, ...plain }: SecretShape): SecretColumns {
+  return {
+    ...plain,
+    injectionConfig: injectionConfig && JSON.stringify(injectionConfig),
+    envMappings: envMappings && JSON.stringify(envMappings),
+  };
+}
+
+function sealValue({ keyring, owner }: Scope, id: string, value: string): Pick<SecretRow, "sealedValue" | "preview"> {
+  const ending = value.length >= PREVIEW_FROM_LENGTH ? value.slice(-4).toWellFormed() : "";
+  return { sealedValue: keyring.seal(value, sealContext("secrets", owner, id)), preview: "•".repeat(8) + ending };
+}
+
+export async function createSecret(scope: Scope, input: z.infer<typeof createSecretSchema>): Promise<Secret> {
+  const { type, name, value, access } = input;
+  const blank = { authMode: null, pathPattern: null, injectionConfig: null, allowPlainHttp: false, envMappings: null };
+  const secret = applyFields({ ...blank, type, hostPattern: SECRET_PRESETS[type].hostPattern ?? "" }, input);
+  await requireRoom(scope, "secrets");
+  const id = randomUUID();
+  await scope.db
+    .insertInto("secrets")
+    .values({ ...columnsOf(secret), ...sealValue(scope, id, value), owner: scope.owner, id, name })
+    .execute();
+  await recordChange(scope, "secret.created", { id, name });
+  if (access) await setAccess(scope, "secret", { id, name }, access);
+  return getSecret(scope, id);
+}
+
+export async function updateSecret(scope: Scope, id: string, fields: SecretFields): Promise<Secret> {
+  const before = await requireSecret(scope, id);
+  const { name = before.name, value } = fields;
+  const secret = applyFields(before, fields);
+  // Otherwise a stolen login could point a credential at its own server, and read it there.
+  if (!value && routeOf(secret) !== routeOf(before)) {
+    throw invalid("To change where or how a credential is sent, enter its value again");
+  }
+  await scope.db
+    .updateTable("secrets")
+    .set({ ...columnsOf(secret), ...(value && sealValue(scope, id, value)), name, updatedAt: new Date() })
+    .where("owner", "=", scope.owner)
+    .where("id", "=", id)
+    .execute();
+  await recordChange(scope, value ? "secret.value_replaced" : "secret.updated", { id, name });
+  return getSecret(scope, id);
+}

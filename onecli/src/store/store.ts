@@ -1,0 +1,86 @@
+import { Keyring } from "@humr/lib/keyring";
+import type { Logger } from "@humr/lib/logger";
+import { openDatabase } from "@humr/lib/postgres/database";
+import { CamelCasePlugin, sql, type Kysely, type Transaction, type TransactionBuilder } from "kysely";
+import { RequestError } from "../errors.ts";
+import type { StoreConfig } from "../settings.ts";
+import type { Actor, Tables } from "./tables.ts";
+
+/** One transaction that can see and write one owner's rows. Queries name the owner as well: either guard is enough. */
+export interface Scope {
+  db: Transaction<Tables>;
+  owner: string;
+  actor: Actor;
+  keyring: Keyring;
+}
+
+export type Work<Result> = (scope: Scope) => Promise<Result>;
+
+export class Store {
+  /** Outside a Scope, a server's role sees no row. Only the functions that work across owners are of use here. */
+  readonly db: Kysely<Tables>;
+  readonly keyring: Keyring;
+
+  constructor(config: StoreConfig, logger: Logger) {
+    const camelCase = new CamelCasePlugin({ maintainNestedObjectKeys: true });
+    this.db = openDatabase<Tables>(config, logger).withPlugin(camelCase);
+    this.keyring = new Keyring(config.SECRET_ENCRYPTION_KEY, config.SECRET_ENCRYPTION_OTHER_KEYS);
+  }
+
+  /** Reads from one snapshot. */
+  read<Result>(owner: string, work: Work<Result>): Promise<Result> {
+    const snapshot = this.db.transaction().setIsolationLevel("repeatable read").setAccessMode("read only");
+    return this.#within(snapshot, owner, work);
+  }
+
+  /** For the proxy's bookkeeping, which locks only the rows that it touches. */
+  update<Result>(owner: string, work: Work<Result>): Promise<Result> {
+    return this.#within(this.db.transaction(), owner, work);
+  }
+
+  /** One owner's changes take turns, on every replica. That keeps limits exact, and a replaced set of grants whole. */
+  change<Result>(
+    owner: string,
+    actor: Actor,
+    work: (scope: Scope, suspended: boolean) => Promise<Result>,
+  ): Promise<Result> {
+    return this.update(owner, async (scope) => {
+      const { suspended } = await scope.db
+        .insertInto("owners")
+        .values({ owner })
+        .onConflict((conflict) => conflict.column("owner").doUpdateSet({ name: sql.ref("owners.name") }))
+        .returning("suspended")
+        .executeTakeFirstOrThrow();
+      return work({ ...scope, actor }, suspended);
+    });
+  }
+
+  close(): Promise<void> {
+    return this.db.destroy();
+  }
+
+  #within<Result>(transaction: TransactionBuilder<Tables>, owner: string, work: Work<Result>): Promise<Result> {
+    return transaction.execute(async (db) => {
+      await sql`select set_config('onecli.owner', ${owner}, true)`.execute(db);
+      return work({ db, owner, actor: "system", keyring: this.keyring });
+    });
+  }
+}
+
+const LIMITS = {
+  agents: { max: 10_000, noun: "agents" },
+  secrets: { max: 200, noun: "credentials" },
+  connections: { max: 50, noun: "connections" },
+  rules: { max: 200, noun: "rules" },
+};
+
+export async function countRows({ db, owner }: Scope, table: keyof typeof LIMITS): Promise<number> {
+  const query = db.selectFrom(table).select(sql<number>`count(*)::integer`.as("count"));
+  return (await query.where("owner", "=", owner).executeTakeFirstOrThrow()).count;
+}
+
+export async function requireRoom(scope: Scope, table: keyof typeof LIMITS, added = 1): Promise<void> {
+  const { max, noun } = LIMITS[table];
+  if ((await countRows(scope, table)) + added <= max) return;
+  throw new RequestError(409, `You can have at most ${max} ${noun}. Delete one first`);
+}
