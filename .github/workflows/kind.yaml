@@ -1,0 +1,16 @@
+# The same checks as everywhere else, on kind and the official images.
+name: kind
+on:
+  push: { branches: [main] }
+  pull_request:
+permissions: { contents: read }
+jobs:
+  ci:
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    env: { HUMR_DRIVER: kind }
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with: { node-version: 20, cache: npm }
+      - run: .ci/run
