@@ -5,6 +5,7 @@ import { parseArgs } from "node:util";
 import { buildCustomResourceDefinition, CUSTOM_RESOURCES } from "@humr/crds/definitions";
 import { API_GROUP } from "@humr/crds/labels";
 import { formatYaml } from "@humr/crds/yaml";
+import { buildChartReference } from "./chart-reference.ts";
 
 const CRD_FOLDERS = ["crds", "charts/humr/crds"];
 const HEADER = "# Generated from crds/src by `make generate`. Do not edit.\n";
@@ -23,6 +24,10 @@ for (const folder of CRD_FOLDERS) {
     files.set(join(folder, `${resource.plural}.${API_GROUP}.yaml`), text);
   }
 }
+
+const chart = buildChartReference(readFileSync("charts/humr/values.yaml", "utf8"));
+files.set("charts/humr/values.schema.json", chart.schema);
+files.set("docs/chart-values.md", chart.page);
 
 for (const [path, text] of files) {
   if (text === (existsSync(path) ? readFileSync(path, "utf8") : undefined)) continue;

@@ -52,6 +52,9 @@ spec:
     {{- include "humr.issuerEgress" . | indent 4 }}
     {{- include "humr.egressTo" (list . "onecli" 10254) | indent 4 }}
     {{- toYaml .Values.networkPolicy.kubernetesApi | nindent 4 }}
+---
+{{ include "humr.policy" (list . "isolation-test") }}
+  egress: {{- toYaml .Values.networkPolicy.kubernetesApi | nindent 4 }}
 {{- if .Values.keycloak.enabled }}
 ---
 {{ include "humr.policy" (list . "keycloak") }}
