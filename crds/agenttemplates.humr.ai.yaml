@@ -386,7 +386,7 @@ spec:
                         maxLength: 253
                         pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                 init:
-                  description: A script run with sh -c, with the mounts, before every start of the agent.
+                  description: A script run with sh -c, with the mounts and variables, before every start of the agent.
                   type: string
                   maxLength: 65536
                 resources:

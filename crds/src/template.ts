@@ -157,7 +157,7 @@ export const templateSpecSchema = z.object({
     .string()
     .max(65_536)
     .optional()
-    .describe("A script run with sh -c, with the mounts, before every start of the agent."),
+    .describe("A script run with sh -c, with the mounts and variables, before every start of the agent."),
   resources: resourcesSchema
     .prefault({ requests: { cpu: "250m", memory: "512Mi" }, limits: { cpu: "1", memory: "2Gi" } })
     .describe("The agent container's resources."),

@@ -1,5 +1,5 @@
 import { spawnSync } from "node:child_process";
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -96,6 +96,21 @@ describe("humr schedule next", () => {
   });
 });
 
-test("humr owner prints the label", () => {
-  expect(humr("owner f:ldap:ada").stdout).toMatch(/^sha256-[0-9a-f]{56}\n$/);
+test.each([
+  ["instances", "notes.yaml"],
+  ["schedules", "morning-digest.yaml"],
+  ["templates", "template.yaml"],
+  ["tenants", "tenant.yaml"],
+])("the example in docs/%s.md is valid, and its humr commands print what it shows", (page, file) => {
+  const text = readFileSync(new URL(`../../../docs/${page}.md`, import.meta.url), "utf8");
+  const [, manifest] = /```yaml\n(.*?)```/s.exec(text);
+  const validated = humr(`validate --strict ${file}`, { [file]: manifest });
+  expect(validated).toMatchObject({ status: 0, stdout: expect.stringContaining("is a valid") });
+  for (const [, command, stdout] of text.matchAll(/^\$ humr (.*?)\n(.*?)```/gms)) {
+    expect(humr(command)).toMatchObject({ status: 0, stdout });
+  }
+});
+
+test("humr owner refuses an empty subject, which is what an unset variable gives", () => {
+  expect(humr("owner ")).toMatchObject({ status: 2, stdout: "" });
 });
