@@ -31,6 +31,7 @@ e2e: build ## Test the chart that `make up` installed. ARGS goes to Playwright
 verify: $(INSTALLED) ## Check format, types, lint and generated files
 	prettier --check --log-level warn .
 	tsc
+	tsc --project gateway/web
 	eslint --max-warnings 0 .
 	node scripts/generate.ts --check
 

@@ -22,10 +22,12 @@ async function apiFor(username: string): Promise<Api> {
 }
 
 async function waitUntilRunning(api: Api, id: string): Promise<void> {
-  for (const deadline = Date.now() + START_TIMEOUT_MS; ; await sleep(250)) {
+  const deadline = Date.now() + START_TIMEOUT_MS;
+  for (;;) {
     const instance = await api.instances.get.query({ id });
     if (instance.state === "running") return;
     assert(Date.now() < deadline, `The instance did not start: ${JSON.stringify(instance)}`);
+    await sleep(250);
   }
 }
 

@@ -128,6 +128,11 @@ gateway:
     tlsNodePort: 0
   # A TLS Secret with which the gateway also serves HTTPS itself. Not needed behind an ingress.
   tlsSecret: ""
+  kubectl:
+    # The https address that `humr kubeconfig` gives to kubectl. Empty means the public URL.
+    url: ""
+    # A Secret whose `ca.crt` `humr kubeconfig` embeds. Empty means that kubectl uses the system's CAs.
+    caSecret: ""
 
 operator:
   # Number of pods.
@@ -226,6 +231,8 @@ keycloak:
     tlsNodePort: 0
   # A TLS Secret with which Keycloak also serves HTTPS itself, on port 8443. Not needed behind an ingress.
   tlsSecret: ""
+  # Settings of the realm, in Keycloak's own format. `kubectl exec` and `logs -f` end with their access token.
+  realmSettings: { accessTokenLifespan: 300, ssoSessionIdleTimeout: 28800, ssoSessionMaxLifespan: 604800 }
   # Users for a trial. They share the generated password in the Secret `<release>-demo`.
   demoUsers: []
   # Further clients for the realm, in Keycloak's own format.

@@ -65,8 +65,7 @@ start_node() {
   for port in $GATEWAY_PORT $KEYCLOAK_PORT $GATEWAY_TLS_PORT $KUBERNETES_PORT; do
     [ -z "$(ss --no-header --listening --tcp "sport = $port")" ] || fail "Another program is listening on port $port."
   done
-  mkdir -p -m 0700 "$STATE"
-  mkdir -p "$STATE"/{log,run}
+  install -d -m 0700 "$STATE"/{,log,run}
   ip netns add $NETNS
   # A PID and a mount namespace of its own: ending the first process ends every pod and drops every mount.
   setsid unshare --pid --fork --kill-child --mount-proc "$HERE/node.sh" >"$STATE/log/node.log" 2>&1 </dev/null 8>&- &

@@ -19,6 +19,7 @@ templates:
 gateway:
   service: { type: NodePort, nodePort: 30880, tlsNodePort: 30843 }
   tlsSecret: local-tls
+  kubectl: { url: "https://127.0.0.1:8843", caSecret: local-tls }
   resources: &small { requests: { cpu: 20m } }
 
 operator: { resources: *small }

@@ -89,7 +89,7 @@ apiVersion: v1
 kind: ConfigMap
 metadata: {{- include "humr.metadata" (list . "keycloak" "realm") | nindent 2 }}
 data:
-  humr-realm.json: {{ toJson $realm | quote }}
+  humr-realm.json: {{ mergeOverwrite $realm .Values.keycloak.realmSettings | toJson | quote }}
 ---
 apiVersion: v1
 kind: ConfigMap
