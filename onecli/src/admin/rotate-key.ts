@@ -50,29 +50,37 @@ async function requireMaintenanceRole({ db }: Store): Promise<void> {
   throw new ConfigError("The role in DATABASE_URL cannot see every owner's rows. Use the one that runs migrations");
 }
 
-async function rotateTable({ db, keyring }: Store, table: SealedTable, rotation: Rotation): Promise<void> {
-  const [from, column] = [sql.table(table), sql.ref(SEALED_COLUMNS[table])];
-  let after: { owner: string; id: string } | undefined = { owner: "", id: "00000000-0000-0000-0000-000000000000" };
+async function rotateTable(store: Store, table: SealedTable, rotation: Rotation): Promise<void> {
+  const column = sql.ref(SEALED_COLUMNS[table]);
+  let after: Omit<SealedRow, "sealed"> | undefined = { owner: "", id: "00000000-0000-0000-0000-000000000000" };
   while (after) {
     const { rows }: QueryResult<SealedRow> = await sql<SealedRow>`
-      select owner, id, ${column} as sealed from ${from}
-      where (owner, id) > (${after.owner}, ${after.id}) and split_part(${column}, '.', 1) <> ${keyring.currentKeyId}
+      select owner, id, ${column} as sealed from ${sql.table(table)}
+      where (owner, id) > (${after.owner}, ${after.id}) and split_part(${column}, '.', 1) <> ${rotation.currentKeyId}
       order by owner, id limit ${PAGE_SIZE}
-    `.execute(db);
-    for (const { owner, id, sealed } of rows) {
-      const context = sealContext(table, owner, id);
-      try {
-        // Only if unchanged: a value that a server has written since is newer.
-        const { numAffectedRows } = await sql`
-          update ${from} set ${column} = ${keyring.seal(keyring.open(sealed, context), context)}
-          where owner = ${owner} and id = ${id} and ${column} = ${sealed}
-        `.execute(db);
-        rotation.reencrypted += Number(numAffectedRows);
-      } catch (error) {
-        if (!(error instanceof UnsealError)) throw error;
-        rotation.unreadable.push(`${table}/${id}`);
-      }
-    }
+    `.execute(store.db);
+    for (const row of rows) await rotateRow(store, table, row, rotation);
     after = rows.at(-1);
+  }
+}
+
+async function rotateRow(
+  { db, keyring }: Store,
+  table: SealedTable,
+  row: SealedRow,
+  rotation: Rotation,
+): Promise<void> {
+  const { owner, id, sealed } = row;
+  const [column, context] = [sql.ref(SEALED_COLUMNS[table]), sealContext(table, owner, id)];
+  try {
+    // Only if unchanged: a value that a server has written since is newer.
+    const { numAffectedRows } = await sql`
+      update ${sql.table(table)} set ${column} = ${keyring.seal(keyring.open(sealed, context), context)}
+      where owner = ${owner} and id = ${id} and ${column} = ${sealed}
+    `.execute(db);
+    rotation.reencrypted += Number(numAffectedRows);
+  } catch (error) {
+    if (!(error instanceof UnsealError)) throw error;
+    rotation.unreadable.push(`${table}/${id}`);
   }
 }

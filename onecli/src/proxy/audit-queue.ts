@@ -23,7 +23,7 @@ export interface RequestRecord {
   decision: Decision;
   status: number | null;
   credentialIds: string[];
-  ruleId: string | undefined;
+  ruleId?: string | undefined;
   durationMs: number;
 }
 

@@ -111,31 +111,42 @@ export class ProxyServer {
   }
 
   async #connect(connection: Connection, request: IncomingMessage): Promise<void> {
-    const { connections, policies, authority, guard } = this.#dependencies;
     const { socket } = request;
-    const { host, port } = parseAuthority(request.url ?? "") ?? {};
-    let agent: AgentPolicy | undefined;
     try {
+      const { host, port } = parseAuthority(request.url ?? "") ?? {};
       if (!host || !port || connection.tunnel)
         throw malformed("CONNECT must name a host and a port, outside any tunnel");
       const token = parseAgentToken(request);
-      agent = token ? await policies.get(token, connection.source) : undefined;
-      if (!token || !agent) throw unauthenticated();
+      const agent = token && (await this.#dependencies.policies.get(token, connection.source));
+      if (!agent) throw unauthenticated();
       if (socket.destroyed) return;
-      connections.assign(connection, agent);
-      if (agent.suspended) throw suspended();
-      if (guard.refusesOutright(host, port)) throw privateDestination(host);
+      this.#admitTunnel(connection, agent, { host, port });
 
-      const options = { secureContext: await authority.contextFor(host), timeoutMs: this.#handshakeMs };
-      openTunnel(socket, options, (inner, secure) => {
+      const secureContext = await this.#dependencies.authority.contextFor(host);
+      openTunnel(socket, { secureContext, timeoutMs: this.#handshakeMs }, (inner, secure) => {
         connection.tunnel = { origin: buildOrigin(host, port, secure), token };
-        connections.attach(connection, inner);
+        this.#dependencies.connections.attach(connection, inner);
         this.#readHttp(inner);
       });
     } catch (error) {
       const refusal = this.#toRefusal(error);
-      if (agent && host && port) this.#recordRefusedTunnel(agent, { host, port }, refusal);
       this.#refuseTunnel(socket, refusal, refusal.status === 407 && this.#mayTryAgain(connection));
+    }
+  }
+
+  /** Rules wait for the requests inside, where a client shows the refusal's body. @throws Refusal */
+  #admitTunnel(connection: Connection, agent: AgentPolicy, { host, port }: { host: string; port: number }): void {
+    const { connections, guard, audit } = this.#dependencies;
+    try {
+      connections.assign(connection, agent);
+      if (agent.suspended) throw suspended();
+      if (guard.refusesOutright(host, port)) throw privateDestination(host);
+    } catch (error) {
+      const { status, options } = this.#toRefusal(error);
+      const who = { ownerId: agent.ownerId, agentIdentifier: agent.identifier };
+      const outcome = { decision: options.decision ?? "blocked", status, credentialIds: [], durationMs: 0 };
+      audit.add({ ...who, at: Date.now(), method: "CONNECT", host, port, path: "", ...outcome });
+      throw error;
     }
   }
 
@@ -153,27 +164,6 @@ export class ProxyServer {
     socket.write(`HTTP/1.1 ${refusal.status} ${STATUS_CODES[refusal.status] ?? ""}\r\n${lines.join("")}\r\n${body}`);
     if (keepAlive) this.#readHttp(socket);
     else socket.destroySoon();
-  }
-
-  #recordRefusedTunnel(agent: AgentPolicy, destination: { host: string; port: number }, refusal: Refusal): void {
-    const { status, options } = refusal;
-    this.#dependencies.audit.add({
-      ...{
-        ownerId: agent.ownerId,
-        agentIdentifier: agent.identifier,
-        at: Date.now(),
-        method: "CONNECT",
-        ...destination,
-      },
-      ...{
-        path: "",
-        decision: options.decision ?? "blocked",
-        status,
-        credentialIds: [],
-        ruleId: undefined,
-        durationMs: 0,
-      },
-    });
   }
 
   /** Git asks without a token first, and answers the challenge on the same connection. */

@@ -32,15 +32,16 @@ export function buildOrigin(host: string, port: number, secure: boolean): Origin
   };
 }
 
+function splitUrl(url: string): [origin: Origin | undefined, resource: string] {
+  const [, s, text = "", rest = ""] = /^http(s)?:\/\/([^/?#]*)(.*)$/i.exec(url) ?? [];
+  const authority = parseAuthority(text);
+  const origin = authority && buildOrigin(authority.host, authority.port ?? (s ? 443 : 80), s !== undefined);
+  return [origin, rest.startsWith("/") ? rest : `/${rest}`];
+}
+
 /** Inside a tunnel, the origin is the tunnel's, whatever the request says. Outside, the URL must be absolute. */
 export function parseTarget({ url = "", method = "", headers }: IncomingMessage, tunnel?: Origin): Target | undefined {
-  let [origin, resource] = [tunnel, url];
-  if (!tunnel) {
-    const [, s, text = "", rest = ""] = /^http(s)?:\/\/([^/?#]*)(.*)$/i.exec(url) ?? [];
-    const authority = parseAuthority(text);
-    origin = authority && buildOrigin(authority.host, authority.port ?? (s ? 443 : 80), s !== undefined);
-    resource = rest.startsWith("/") ? rest : `/${rest}`;
-  }
+  const [origin, resource] = tunnel ? [tunnel, url] : splitUrl(url);
   if (!origin || !resource.startsWith("/") || resource.includes("#")) return undefined;
   const mark = resource.indexOf("?");
   const path = mark < 0 ? resource : resource.slice(0, mark);

@@ -25,8 +25,9 @@ export function openTunnel(
   socket.write("HTTP/1.1 200 Connection Established\r\n\r\n");
   socket.once("data", (first: Buffer) => {
     socket.pause().unshift(first);
-    if (first[0] !== TLS_HANDSHAKE_RECORD) return ready();
-    current = new TLSSocket(socket.setTimeout(0), { isServer: true, secureContext, ALPNProtocols: ["http/1.1"] });
-    current.on("error", abandon).once("end", abandon).once("secure", ready);
+    if (first[0] === TLS_HANDSHAKE_RECORD) {
+      current = new TLSSocket(socket.setTimeout(0), { isServer: true, secureContext, ALPNProtocols: ["http/1.1"] });
+      current.on("error", abandon).once("end", abandon).once("secure", ready);
+    } else ready();
   });
 }

@@ -50,18 +50,19 @@ export class Changes {
     check: () => Promise<Result | undefined>,
   ): Promise<Result | undefined> {
     const deadline = Date.now() + timeoutMs;
+    const isOver = (): boolean => signal.aborted || this.#stopping.aborted || Date.now() >= deadline;
     const watcher = { owner, wake: (): void => undefined };
     this.#approvalWatchers.add(watcher);
     try {
-      for (;;) {
+      do {
         // Armed before the check, so that a change during it is not missed.
         const woken = new Promise<boolean>((resolve) => (watcher.wake = () => resolve(true)));
         const result = await check();
         if (result !== undefined) return result;
-        do {
-          if (signal.aborted || this.#stopping.aborted || Date.now() >= deadline) return undefined;
-        } while (!(await Promise.race([woken, tick()])) && this.fresh);
-      }
+        let due = false;
+        while (!due && !isOver()) due = (await Promise.race([woken, tick()])) || !this.fresh;
+      } while (!isOver());
+      return undefined;
     } finally {
       this.#approvalWatchers.delete(watcher);
     }
