@@ -31,13 +31,14 @@ export interface AuditPage {
   nextCursor: string | null;
 }
 
-export function toAuditEntry(stored: StoredEntry, ids: ReadonlyMap<string, string>): AuditEntry {
+function toAuditEntry(stored: StoredEntry, ids: ReadonlyMap<string, string>): AuditEntry {
   const { agentIdentifier, ...entry } = stored;
   const instanceId = ids.get(agentIdentifier ?? "") ?? null;
   if (entry.kind === "request") return { ...entry, instanceId };
   const action = entry.action.replace(/^secret\./, "credential.").replace(/^agent\./, "instance.");
-  const targetId = action.startsWith("instance.") ? instanceId : entry.targetId;
-  return { ...entry, instanceId, action, targetId, actor: entry.actor === "owner" ? "owner" : "system" };
+  // An agent's id means nothing to a user, and its name may be the instance's key.
+  const target = action.startsWith("instance.") && { targetId: instanceId, targetName: instanceId };
+  return { ...entry, ...target, instanceId, action, actor: entry.actor === "owner" ? "owner" : "system" };
 }
 
 export async function listAudit(scope: UserScope, input: z.infer<typeof listAuditSchema>): Promise<AuditPage> {

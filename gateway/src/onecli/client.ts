@@ -66,7 +66,7 @@ export class OnecliClient {
   }
 }
 
-export function explainRefusal({ status, json }: Pick<JsonResponse, "status" | "json">, kind: string): ApiError {
+function explainRefusal({ status, json }: Pick<JsonResponse, "status" | "json">, kind: string): ApiError {
   if (status === 404) return notFound(kind);
   const text = errorSchema.safeParse(json).data?.error;
   const cause = new Error(`OneCLI answered ${status}: ${text ?? "no error text"}`);

@@ -70,7 +70,8 @@ export async function getCredential({ caller, onecli, instances }: UserScope, id
 export async function addCredential(scope: UserScope, input: z.infer<typeof addCredentialSchema>): Promise<Credential> {
   const { caller, onecli, instances } = scope;
   const { envMappings, allInstances, instanceIds, ...fields } = input;
-  const json: CreateSecret = { ...fields, metadata: { envMappings }, access: await toAgentAccess(scope, input) };
+  const access = allInstances || instanceIds?.length ? await toAgentAccess(scope, input) : undefined;
+  const json: CreateSecret = { ...fields, metadata: { envMappings }, access };
   const ids = await instances.idsByKey(caller);
   return toCredential(await onecli.fetch(caller, secretSchema, { kind, path: ["secrets"], json }), ids);
 }

@@ -76,7 +76,7 @@ function progressOf({
   return { nextRun: spec?.enabled ? nextRun : null, lastRun, lastResult, history, reason, message };
 }
 
-export function toSchedule(item: OwnedSchedule): Schedule {
+function toSchedule(item: OwnedSchedule): Schedule {
   const { id, metadata, spec } = item;
   const { name, type = null, cron = null, rrule = null, start = null, sessionMode = null } = spec ?? {};
   const { timezone, quietHours, task, enabled } = spec ?? { timezone: "UTC", quietHours: [], task: "", enabled: false };
