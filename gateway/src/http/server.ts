@@ -1,13 +1,12 @@
-import { readFile } from "node:fs/promises";
 import { createServer, type IncomingMessage, type RequestListener, type Server, type ServerResponse } from "node:http";
-import { createServer as createTlsServer, type Server as TlsServer } from "node:https";
+import { createServer as createTlsServer } from "node:https";
 import type { Duplex } from "node:stream";
 import type { Service } from "@humr/lib/service";
+import { followCertificate } from "@humr/lib/tls";
 import type { GatewayConfig } from "../config.ts";
 import { notFound, reportError } from "../errors.ts";
 import { answerError, refuseUpgrade } from "./answer-error.ts";
 
-const RELOAD_CERTIFICATE_MS = 60_000;
 const TIMEOUTS = {
   headersTimeout: 15_000,
   connectionsCheckingInterval: 5000,
@@ -62,27 +61,10 @@ export async function listen(
   const serve = (server: Server, port: number): Promise<number> =>
     service.listen(server.on("request", onRequest).on("upgrade", onUpgrade), port);
 
-  const { TLS_CERT_FILE: certFile, TLS_KEY_FILE: keyFile } = config;
+  const { TLS_CERT_FILE, TLS_KEY_FILE } = config;
   const port = await serve(createServer(options), config.PORT);
-  if (!certFile || !keyFile) return { port, tlsPort: undefined };
+  if (!TLS_CERT_FILE || !TLS_KEY_FILE) return { port, tlsPort: undefined };
   const secure = createTlsServer({ ...options, handshakeTimeout: TIMEOUTS.headersTimeout });
-  await keepCertificate(secure, { certFile, keyFile }, service);
+  await followCertificate(secure, { TLS_CERT_FILE, TLS_KEY_FILE }, service);
   return { port, tlsPort: await serve(secure, config.TLS_PORT) };
-}
-
-async function keepCertificate(
-  server: TlsServer,
-  { certFile, keyFile }: { certFile: string; keyFile: string },
-  service: Service,
-): Promise<void> {
-  const load = async (): Promise<void> => {
-    server.setSecureContext({ cert: await readFile(certFile), key: await readFile(keyFile) });
-  };
-  await load().catch((cause: unknown) => {
-    throw new Error("Cannot use TLS_CERT_FILE and TLS_KEY_FILE", { cause });
-  });
-  const timer = setInterval(() => {
-    load().catch((error: unknown) => service.logger.warn("Keeping the previous certificate", { error }));
-  }, RELOAD_CERTIFICATE_MS);
-  service.onStop(() => clearInterval(timer));
 }
