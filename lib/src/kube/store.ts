@@ -107,7 +107,8 @@ export class Store<Item extends KubeObject, Value, Index extends string = never>
     const { name, uid, resourceVersion } = object.metadata;
     this.#position = BigInt(resourceVersion);
     if (type === "ADDED" || type === "MODIFIED") this.#offer(object);
-    const entry = type === "DELETED" ? this.#entries.get(name) : undefined;
+    if (type !== "DELETED") return;
+    const entry = this.#entries.get(name);
     if (entry?.uid === uid && entry.version % DELETED <= this.#position) this.#set(name, undefined);
   }
 
