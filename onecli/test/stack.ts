@@ -10,7 +10,7 @@ import { migrateStore } from "../src/admin/migrate.ts";
 import { startApi } from "../src/api/start.ts";
 import { startProxy } from "../src/proxy/start.ts";
 import { apiSettings, maintenanceSettings, proxySettings } from "../src/settings.ts";
-import { createCa, createFolder } from "./certificates.ts";
+import { createCa, createFolder } from "@humr/lib/test/certificates";
 
 export const newKey = () => randomBytes(32).toString("base64");
 
