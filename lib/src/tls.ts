@@ -3,7 +3,7 @@ import type { Server } from "node:tls";
 import { ConfigError } from "./config.ts";
 import type { Service } from "./service.ts";
 
-const RELOAD_MS = 5000;
+const RELOAD_MS = 2000;
 
 /**
  * Gives a server its certificate, and each later one that is written to the same files. It polls, because the kubelet

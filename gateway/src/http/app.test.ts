@@ -3,7 +3,11 @@ import { get } from "node:http";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { parseConfig } from "@humr/lib/config";
+import { requestJson } from "@humr/lib/http";
+import { createCa, createFolder } from "@humr/lib/test/certificates";
+import { eventually } from "@humr/lib/test/support";
 import { afterAll, beforeAll, describe, expect, test } from "@jest/globals";
+import { Agent } from "undici";
 import WebSocket from "ws";
 import { Browser, PUBLIC_URL } from "../../test/browser.ts";
 import { createRig } from "../../test/gateway.ts";
@@ -65,6 +69,22 @@ test("the probes and the command line's settings need no login", async () => {
   for (const path of ["/healthz", "/readyz"]) expect((await browser.fetch(path)).json).toEqual({ status: "ok" });
   const { json } = await browser.fetch("/api/auth/config");
   expect(json).toEqual({ issuer: rig.issuer.url, clientId: "humr-cli", namespace: "agents" });
+});
+
+test("a certificate adds an HTTPS listener, which takes up its renewal", async () => {
+  const folder = createFolder();
+  const [before, after] = [await createCa("Before"), await createCa("After")];
+  const [first, renewed] = [await before.issue(["127.0.0.1"]), await after.issue(["127.0.0.1"])];
+  const files = { TLS_CERT_FILE: folder.write(first.cert), TLS_KEY_FILE: folder.write(first.key) };
+  const { tlsPort } = await rig.startReplica({ ...files, TLS_PORT: "0" });
+  const trusting = ({ cert }) =>
+    requestJson(`https://127.0.0.1:${tlsPort}/healthz`, { dispatcher: new Agent({ connect: { ca: cert } }) });
+
+  expect((await trusting(before)).status).toBe(200);
+  await writeFile(files.TLS_CERT_FILE, renewed.cert);
+  await writeFile(files.TLS_KEY_FILE, renewed.key);
+  expect((await eventually(() => trusting(after))).status).toBe(200);
+  folder.remove();
 });
 
 test("a request that cannot be read is the caller's fault", async () => {
