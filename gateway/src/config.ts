@@ -17,6 +17,9 @@ export const gatewaySettings = z
     TLS_PORT: setting.port.default(8443),
     TLS_CERT_FILE: setting.text.optional(),
     TLS_KEY_FILE: setting.text.optional(),
+    /** Where kubectl reaches the gateway, if not at the public URL, and the CA that it must trust there. */
+    KUBECTL_URL: origin.optional(),
+    KUBECTL_CA_FILE: setting.text.optional(),
     ...issuerSettings,
     OAUTH_AUDIENCE: setting.text.default("humr-api"),
     UI_CLIENT_ID: setting.text.default("humr-ui"),

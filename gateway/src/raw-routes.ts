@@ -2,6 +2,8 @@ import type { Service } from "@humr/lib/service";
 import type { Services } from "./api/context.ts";
 import type { GatewayConfig } from "./config.ts";
 import type { RawRoute } from "./http/server.ts";
+import { addressRoute } from "./kube-api/address.ts";
+import { kubeApiRoute } from "./kube-api/kube-api.ts";
 import { Agents } from "./relay/agents.ts";
 import { logsRoute } from "./relay/logs.ts";
 import { confirmPod } from "./relay/pod.ts";
@@ -33,5 +35,7 @@ export async function startRawRoutes(services: RawRouteServices): Promise<RawRou
     relayRoute({ visits, agents, pools, publicUrl: new URL(config.PUBLIC_URL) }),
     logsRoute(access),
     terminalRoute(access),
+    kubeApiRoute(access),
+    await addressRoute(config),
   ];
 }

@@ -1,5 +1,6 @@
 {{- define "humr.gatewayRules" -}}
 - { apiGroups: [""], resources: [configmaps], verbs: [get, list, watch, create, update, patch, delete] }
+- { apiGroups: [""], resources: [events], verbs: [list] }
 - { apiGroups: [""], resources: [pods], verbs: [get, list, watch] }
 - { apiGroups: [""], resources: [pods/log], verbs: [get] }
 - { apiGroups: [""], resources: [pods/exec], verbs: [get, create] }

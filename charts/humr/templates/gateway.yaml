@@ -4,6 +4,8 @@ serviceAccountName: {{ .Release.Name }}-gateway
 env:
 {{- include "humr.env" (dict
   "PUBLIC_URL" (include "humr.publicUrl" .)
+  "KUBECTL_URL" .Values.gateway.kubectl.url
+  "KUBECTL_CA_FILE" (and .Values.gateway.kubectl.caSecret "/etc/humr/kubectl-ca/ca.crt")
   "OAUTH_AUDIENCE" .Values.oidc.clients.api
   "UI_CLIENT_ID" .Values.oidc.clients.ui
   "API_CLIENT_ID" .Values.oidc.clients.api
@@ -24,6 +26,7 @@ env:
 {{- end }}
 {{ include "humr.secretVolumes" (dict
   "tls" (dict "name" .Values.gateway.tlsSecret)
+  "kubectl-ca" (dict "name" .Values.gateway.kubectl.caSecret "keys" (list "ca.crt"))
   "extra-ca" (dict "name" .Values.proxy.extraCaSecret "keys" (list "ca.crt"))) }}
 {{- end }}
 

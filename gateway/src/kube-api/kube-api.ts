@@ -1,0 +1,126 @@
+import { ServerResponse, type IncomingMessage } from "node:http";
+import type { Socket } from "node:net";
+import { KubeError } from "@humr/lib/kube/errors";
+import { ApiError, reportError } from "../errors.ts";
+import { errorHeaders } from "../http/answer-error.ts";
+import type { RawRoute } from "../http/server.ts";
+import { splitUrl, type Access } from "../relay/access.ts";
+import { streamLog } from "../relay/logs.ts";
+import type { Visit } from "../relay/visits.ts";
+import { explainKubeError } from "../resources/kube-errors.ts";
+import { isForCaller, pick, sendJson, type Answer, type Call } from "./call.ts";
+import { DISCOVERY } from "./discovery.ts";
+import { execInPod } from "./exec.ts";
+import { describeApi, getOne, getVisible, listAll, listEvents, watchAll } from "./reads.ts";
+import { parseRoute, type Route } from "./routes.ts";
+import { forbidden, StatusError } from "./status.ts";
+import { VIEWS } from "./views.ts";
+import { create, patch, remove, replace } from "./writes.ts";
+
+const PREFIX = "/k8s";
+const LOG_OPTIONS = [
+  "container",
+  "follow",
+  "previous",
+  "sinceSeconds",
+  "sinceTime",
+  "timestamps",
+  "tailLines",
+  "limitBytes",
+];
+
+async function sendLog(call: Call, name: string, response: ServerResponse): Promise<void> {
+  const { metadata } = await getVisible(call, VIEWS.pods, name);
+  const query = pick(call.query, ...LOG_OPTIONS);
+  await streamLog(call, { visit: call.visit, response }, metadata, query).catch((error: unknown) => {
+    if (!(error instanceof KubeError)) throw error;
+    if (error.status === 204)
+      response.writeHead(204).end(); // The pod has no node yet.
+    else throw isForCaller(error.status, error.message) ? new StatusError(error.status, error.message) : error;
+  });
+}
+
+/** Resolves with the answer, or with nothing if that has been streamed. */
+async function serve(call: Call, route: Route, response: ServerResponse): Promise<Answer | undefined> {
+  switch (route.action) {
+    case "discover":
+      return { code: 200, body: DISCOVERY.get(route.path) };
+    case "get":
+      return getOne(call, VIEWS[route.plural], route.name);
+    case "listEvents":
+      return listEvents(call);
+    case "create":
+      return create(call);
+    case "replace":
+      return replace(call, route.name);
+    case "patch":
+      return patch(call, route.name);
+    case "delete":
+      return remove(call, route.name);
+    case "exec":
+      throw new StatusError(400, "exec needs an upgrade to WebSocket or SPDY.");
+    case "list":
+      if (/^(0|false)$/i.test(call.query.get("watch") ?? "0")) return listAll(call, VIEWS[route.plural]);
+      await watchAll(call, VIEWS[route.plural], response);
+      break;
+    case "describeApi":
+      await describeApi(call, route.path, response);
+      break;
+    case "log":
+      await sendLog(call, route.name, response);
+  }
+  return undefined;
+}
+
+/** `/k8s`: the Kubernetes API, narrowed to what the caller owns. */
+export function kubeApiRoute(access: Access): RawRoute {
+  const { visits, limits, cluster, logger } = access;
+
+  async function admit(visit: Visit, request: IncomingMessage): Promise<{ call: Call; route: Route }> {
+    const { method = "", url, headers } = request;
+    if (visit.caller.via !== "bearer")
+      throw new ApiError("LoginRequired", 'Send a bearer token: see "humr kubeconfig".');
+    await limits.spend(visit.caller, method === "GET" && !headers.upgrade ? "read" : "write");
+    if (Object.keys(headers).some((name) => name.startsWith("impersonate-"))) {
+      throw forbidden("Humr lets nobody act as another user.");
+    }
+    const { path, query } = splitUrl(url);
+    const route = parseRoute(method, path.slice(PREFIX.length), cluster.namespace);
+    return { call: { ...access, visit, request, query }, route };
+  }
+
+  function refuse(response: ServerResponse, error: unknown): void {
+    const known = error instanceof StatusError ? error : reportError(explainKubeError(error), logger, { path: PREFIX });
+    if (known instanceof ApiError) response.setHeaders(new Map(Object.entries(errorHeaders(known))));
+    const { status, warnings } = known instanceof ApiError ? StatusError.of(known) : known;
+    sendJson(response, { code: status.code, body: status, warnings });
+  }
+
+  return {
+    matches: (path) => path === PREFIX || path.startsWith(`${PREFIX}/`),
+    async request(request, response) {
+      try {
+        const { call, route } = await admit(await visits.ofRequest(request, response), request);
+        const answer = await serve(call, route, response);
+        if (answer) sendJson(response, answer);
+      } catch (error) {
+        if (response.headersSent || response.destroyed) response.destroy();
+        else refuse(response, error);
+      }
+    },
+    async upgrade(request, socket, head) {
+      try {
+        const { call, route } = await admit(await visits.ofSocket(request, socket), request);
+        if (route.action !== "exec") throw new StatusError(400, "Only exec can be upgraded.");
+        await execInPod(call, route.name, { socket, head });
+      } catch (error) {
+        const response = Object.assign(new ServerResponse(request), { shouldKeepAlive: false });
+        response.assignSocket(socket as Socket);
+        refuse(
+          response.on("finish", () => socket.destroy()),
+          error,
+        );
+      }
+    },
+  };
+}

@@ -1,0 +1,54 @@
+import { isObjectName } from "@humr/crds/names";
+import { DISCOVERY, OPENAPI_PATHS } from "./discovery.ts";
+import { forbidden, missing, StatusError } from "./status.ts";
+
+export type Plural = "configmaps" | "pods" | "agenttemplates";
+
+/** All that `/k8s` does. No part of a caller's path goes upstream but a name that has been checked. */
+export type Route =
+  | { action: "discover" | "describeApi"; path: string }
+  | { action: "list"; plural: Plural }
+  | { action: "get"; plural: Plural; name: string }
+  | { action: "create" }
+  | { action: "listEvents" }
+  | { action: "replace" | "patch" | "delete" | "log" | "exec"; name: string };
+
+const NAMESPACED = /^(\/api\/v1|\/apis\/humr\.ai\/v1)\/namespaces\/([^/]+)\/([a-z]+)(?:\/([^/]+)(\/[a-z]+)?)?$/;
+
+const ROUTES = new Map<string, (name: string) => Route>([
+  ["GET /api/v1/configmaps", () => ({ action: "list", plural: "configmaps" })],
+  ["POST /api/v1/configmaps", () => ({ action: "create" })],
+  ["GET /api/v1/configmaps/*", (name) => ({ action: "get", plural: "configmaps", name })],
+  ["PUT /api/v1/configmaps/*", (name) => ({ action: "replace", name })],
+  ["PATCH /api/v1/configmaps/*", (name) => ({ action: "patch", name })],
+  ["DELETE /api/v1/configmaps/*", (name) => ({ action: "delete", name })],
+  ["GET /api/v1/events", () => ({ action: "listEvents" })],
+  ["GET /api/v1/pods", () => ({ action: "list", plural: "pods" })],
+  ["GET /api/v1/pods/*", (name) => ({ action: "get", plural: "pods", name })],
+  ["GET /api/v1/pods/*/log", (name) => ({ action: "log", name })],
+  ["GET /api/v1/pods/*/exec", (name) => ({ action: "exec", name })],
+  ["POST /api/v1/pods/*/exec", (name) => ({ action: "exec", name })],
+  ["GET /apis/humr.ai/v1/agenttemplates", () => ({ action: "list", plural: "agenttemplates" })],
+  ["GET /apis/humr.ai/v1/agenttemplates/*", (name) => ({ action: "get", plural: "agenttemplates", name })],
+]);
+
+/** `path` is as it was sent, after `/k8s`. @throws StatusError */
+export function parseRoute(method: string, path: string, namespace: string): Route {
+  if (method === "GET" && DISCOVERY.has(path)) return { action: "discover", path };
+  if (method === "GET" && OPENAPI_PATHS.includes(path)) return { action: "describeApi", path };
+
+  const [, group = "", asked, plural = "", name, subresource = ""] = NAMESPACED.exec(path) ?? [];
+  const route = ROUTES.get(`${method} ${group}/${plural}${name ? "/*" : ""}${subresource}`);
+  if (!route) {
+    throw forbidden(
+      `Humr does not offer this. In the namespace ${namespace} you can manage your instances and schedules (configmaps), read agenttemplates, and read and exec into your pods.`,
+    );
+  }
+  if (asked !== namespace) throw forbidden(`Humr offers only the namespace ${namespace}.`);
+  if (name !== undefined && !isObjectName(name)) {
+    // `kubectl apply` reads first, and gets the API server's own explanation when it goes on to create.
+    if (method === "GET") throw missing(plural, name);
+    throw new StatusError(400, 'A name must be lower-case letters, digits, "-" and ".".');
+  }
+  return route(name ?? "");
+}

@@ -1,0 +1,51 @@
+import type { KubeObject } from "@humr/lib/kube/resources";
+import type { View } from "./views.ts";
+
+const META = "meta.k8s.io/v1";
+const UNITS = [
+  ["d", 86_400],
+  ["h", 3600],
+  ["m", 60],
+] as const;
+
+export interface TableOptions {
+  /** How much of each object a row carries. kubectl reads its labels there, and sorts by its fields. */
+  includeObject: string | null;
+  resourceVersion: string | undefined;
+  now?: number;
+}
+
+/** Whether the client prefers a table, as `kubectl get` does. */
+export function wantsTable(accept = ""): boolean {
+  const parameters = accept.split(",", 1)[0]?.split(/\s*;\s*/) ?? [];
+  return ["as=Table", "g=meta.k8s.io", "v=v1"].every((parameter) => parameters.includes(parameter));
+}
+
+function formatAge(created: string | undefined, now: number): string {
+  const seconds = Math.max(0, (now - Date.parse(created ?? "")) / 1000);
+  const [unit, size] = UNITS.find(([, length]) => seconds >= 2 * length) ?? ["s", 1];
+  return `${Math.floor(seconds / size)}${unit}`;
+}
+
+export function buildTable(view: View, objects: readonly KubeObject[], options: TableOptions): object {
+  const { includeObject, resourceVersion, now = Date.now() } = options;
+  const column = (name: string, priority: number): object => {
+    return { name, type: "string", format: name === "Name" ? "name" : "", description: "", priority };
+  };
+  const rows = objects.map((object) => {
+    const { metadata } = object;
+    const cells = view.cells(object).map((cell) => String(cell ?? ""));
+    const partial =
+      includeObject === "None" ? undefined : { kind: "PartialObjectMetadata", apiVersion: META, metadata };
+    const { kind, apiVersion } = view.resource;
+    return {
+      cells: [metadata.name, ...cells.toSpliced(view.columns.length, 0, formatAge(metadata.creationTimestamp, now))],
+      object: includeObject === "Object" ? { kind, apiVersion, ...object } : partial,
+    };
+  });
+  const columnDefinitions = [
+    ...["Name", ...view.columns, "Age"].map((name) => column(name, 0)),
+    ...view.wideColumns.map((name) => column(name, 1)),
+  ];
+  return { kind: "Table", apiVersion: META, metadata: { resourceVersion }, columnDefinitions, rows };
+}
