@@ -15,3 +15,13 @@ export function singleFlight<Result>(task: () => Promise<Result>): () => Promise
   let running: Promise<Result> | undefined;
   return () => (running ??= task().finally(() => (running = undefined)));
 }
+
+/** Stops waiting when the signal aborts, and rejects with its reason. The work itself goes on. */
+export function untilAborted<Result>(work: Promise<Result>, signal: AbortSignal): Promise<Result> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason as Error);
+    if (signal.aborted) abort();
+    signal.addEventListener("abort", abort);
+    void work.then(resolve, reject).finally(() => signal.removeEventListener("abort", abort));
+  });
+}

@@ -1,4 +1,5 @@
 import { request, type Dispatcher } from "undici";
+import { untilAborted } from "./async.ts";
 
 export interface JsonRequest {
   method?: Dispatcher.HttpMethod;
@@ -22,14 +23,16 @@ export interface JsonResponse {
 export async function requestJson(url: string, options: JsonRequest = {}): Promise<JsonResponse> {
   const { timeoutMs = 10_000, maxBytes = 1024 * 1024, signal, dispatcher } = options;
   const payload = encodeBody(options);
-  const deadline = AbortSignal.timeout(timeoutMs);
-  const response = await request(url, {
+  const deadline = AbortSignal.any([AbortSignal.timeout(timeoutMs), ...(signal ? [signal] : [])]);
+  const sending = request(url, {
     method: options.method ?? (payload ? "POST" : "GET"),
     headers: { accept: "application/json", ...(payload && { "content-type": payload.type }), ...options.headers },
     body: payload?.body,
-    signal: signal ? AbortSignal.any([signal, deadline]) : deadline,
+    signal: deadline,
     dispatcher,
   });
+  // undici does not look at the signal while it is still connecting.
+  const response = await untilAborted(sending, deadline);
   const text = (await readBounded(response.body, maxBytes)).toString();
   return { status: response.statusCode, text, json: tryParseJson(text) };
 }
