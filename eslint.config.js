@@ -2,34 +2,7 @@ import js from "@eslint/js";
 import reactHooks from "eslint-plugin-react-hooks";
 import { defineConfig } from "eslint/config";
 import tseslint from "typescript-eslint";
-
-/** Which workspaces each folder may import. Services never import one another. */
-const mayImport = {
-  crds: [],
-  lib: ["crds"],
-  operator: ["crds", "lib"],
-  gateway: ["crds", "lib"],
-  onecli: ["lib"],
-  cli: ["crds", "lib", "operator", "gateway", "onecli"],
-};
-const workspaces = [...Object.keys(mayImport), "scripts", "e2e"];
-
-const boundaries = Object.entries(mayImport).map(([folder, allowed]) => {
-  const others = workspaces.filter((name) => name !== folder);
-  const forbidden = others.filter((name) => !allowed.includes(name));
-  const patterns = [
-    { regex: `^@humr/(${forbidden.join("|")})(/|$)`, message: `${folder}/ may import only [${allowed.join(", ")}].` },
-    { regex: `^(\\.\\./)+(${others.join("|")})/(src|test)/`, message: "Import other workspaces by their @humr name." },
-  ];
-  const dynamicImports = patterns.map(({ regex, message }) => ({
-    selector: `ImportExpression > Literal[value=/${regex.replaceAll("/", "\\x2F")}/]`,
-    message,
-  }));
-  return {
-    files: [`${folder}/**`],
-    rules: { "no-restricted-imports": ["error", { patterns }], "no-restricted-syntax": ["error", ...dynamicImports] },
-  };
-});
+import { boundaries } from "./scripts/boundaries.js";
 
 export default defineConfig(
   { ignores: ["**/dist/", ".cluster/"] },
