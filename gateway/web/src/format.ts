@@ -7,13 +7,23 @@ const UNITS = [
 ] as const;
 
 const relative = new Intl.RelativeTimeFormat("en", { numeric: "always" });
-const dateTime = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "medium" });
+const dateTime = new Intl.DateTimeFormat(undefined, {
+  month: "short",
+  day: "numeric",
+  hour: "numeric",
+  minute: "2-digit",
+  second: "2-digit",
+});
+const timeOfDay = new Intl.DateTimeFormat(undefined, { timeStyle: "short", timeZone: "UTC" });
 const number = new Intl.NumberFormat(undefined, { maximumFractionDigits: 2 });
 
 export const browserZone = dateTime.resolvedOptions().timeZone;
 
 export const formatNumber = (value: number): string => number.format(value);
 export const formatDateTime = (time: string | number): string => dateTime.format(new Date(time));
+/** On the 12- or 24-hour clock, as the browser has it. */
+export const formatTimeOfDay = (hour: number, minute: number): string =>
+  timeOfDay.format(Date.UTC(2000, 0, 1, hour, minute));
 export const plural = (count: number, noun: string): string =>
   `${formatNumber(count)} ${noun}${count === 1 ? "" : "s"}`;
 export const capitalize = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1);
@@ -41,6 +51,14 @@ export function formatDuration(seconds: number): string {
     1,
   ];
   return plural(seconds / size, unit);
+}
+
+/** Such as "40 ms", "2.5 s" or "4 min 10 s". */
+export function formatElapsed(ms: number): string {
+  if (ms < 1000) return `${Math.round(ms)} ms`;
+  if (ms < 60_000) return `${formatNumber(Math.round(ms / 100) / 10)} s`;
+  const seconds = Math.round(ms / 1000);
+  return `${Math.floor(seconds / 60)} min ${seconds % 60} s`;
 }
 
 export function formatBytes(bytes: number): string {

@@ -25,7 +25,7 @@ createRoot(document.getElementById("root") ?? document.body).render(
   >
     <QueryClientProvider client={queryClient}>
       <RouterProvider router={router} />
-      <Notifications role="region" aria-label="Notifications" />
+      <Notifications />
     </QueryClientProvider>
   </MantineProvider>,
 );

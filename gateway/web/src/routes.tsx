@@ -1,12 +1,24 @@
 import { Button } from "@mantine/core";
+import { lazy } from "react";
 import { createBrowserRouter, Navigate } from "react-router";
+import { ActivityPage } from "./activity/activity-page.tsx";
+import { ApprovalsPage } from "./approvals/approvals-page.tsx";
 import { NotFound } from "./components/page.tsx";
+import { ConnectionsPage } from "./connections/connections-page.tsx";
+import { LogsTab } from "./console/logs-tab.tsx";
 import { CredentialsPage } from "./credentials/credentials-page.tsx";
 import { InstancePage } from "./instances/instance-page.tsx";
 import { InstancesPage } from "./instances/instances-page.tsx";
 import { OverviewTab } from "./instances/overview-tab.tsx";
+import { RulesPage } from "./rules/rules-page.tsx";
 import { LoginGate, Notice } from "./shell/login-gate.tsx";
 import { Shell } from "./shell/shell.tsx";
+
+// The terminal and the calendar arithmetic are large, so they load when first shown.
+const TerminalTab = lazy(async () => ({ default: (await import("./console/terminal-tab.tsx")).TerminalTab }));
+const SchedulePage = lazy(async () => ({ default: (await import("./schedules/schedule-page.tsx")).SchedulePage }));
+const SchedulesPage = lazy(async () => ({ default: (await import("./schedules/schedules-page.tsx")).SchedulesPage }));
+const SchedulesTab = lazy(async () => ({ default: (await import("./schedules/schedules-page.tsx")).SchedulesTab }));
 
 export const router = createBrowserRouter([
   {
@@ -23,9 +35,20 @@ export const router = createBrowserRouter([
       {
         path: "instances/:id",
         element: <InstancePage />,
-        children: [{ index: true, element: <OverviewTab /> }],
+        children: [
+          { index: true, element: <OverviewTab /> },
+          { path: "terminal", element: <TerminalTab /> },
+          { path: "logs", element: <LogsTab /> },
+          { path: "schedules", element: <SchedulesTab /> },
+        ],
       },
+      { path: "schedules", element: <SchedulesPage /> },
+      { path: "schedules/:id", element: <SchedulePage /> },
       { path: "credentials", element: <CredentialsPage /> },
+      { path: "connections", element: <ConnectionsPage /> },
+      { path: "rules", element: <RulesPage /> },
+      { path: "approvals", element: <ApprovalsPage /> },
+      { path: "activity", element: <ActivityPage /> },
       { path: "*", element: <NotFound kind="page" parent={{ label: "Instances", to: "/instances" }} /> },
     ],
   },

@@ -7,6 +7,8 @@ export interface Column<Row> {
   cell: (row: Row) => ReactNode;
   /** Keeps a short value on one line. */
   tight?: boolean;
+  /** Takes the room that the others leave. */
+  wide?: boolean;
 }
 
 interface Props<Row> {
@@ -41,8 +43,8 @@ export function DataTable<Row extends { id: string }>({ label, rows, columns, ac
       <tbody>
         {rows.map((row) => (
           <tr key={row.id}>
-            {columns.map(({ title, cell, tight }) => (
-              <td key={title} data-label={title} data-tight={tight}>
+            {columns.map(({ title, cell, tight, wide }) => (
+              <td key={title} data-label={title} data-tight={tight} data-wide={wide}>
                 <div>{cell(row)}</div>
               </td>
             ))}

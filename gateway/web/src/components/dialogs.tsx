@@ -5,6 +5,10 @@ import { createContext, use, useState, type ReactNode, type SubmitEvent } from "
 import { useLocation } from "react-router";
 import { messageOf } from "../api/errors.ts";
 import { parseFaults } from "../format.ts";
+import classes from "./components.module.css";
+
+/** For a field that holds a host, a path or code, which a phone must not correct. */
+export const PLAIN_TEXT = { autoCapitalize: "none", autoCorrect: "off", spellCheck: false };
 
 const OpenContext = createContext<(dialog: ReactNode) => void>(() => undefined);
 const CloseContext = createContext<() => void>(() => undefined);
@@ -86,33 +90,33 @@ export function FormDialog({
       returnFocus={false}
     >
       <Modal.Overlay backgroundOpacity={0.45} blur={2} />
-      <Modal.Content>
+      <Modal.Content classNames={{ content: classes.dialog }}>
         <Modal.Header role="none">
           <Modal.Title>{title}</Modal.Title>
           <Modal.CloseButton aria-label="Close" />
         </Modal.Header>
-        <Modal.Body>
-          <form onSubmit={submit} autoComplete="off">
-            <Stack>
-              {children}
-              {faults.length > 0 && (
-                <Alert color="red" icon={<CircleAlert />}>
-                  {faults.map((fault) => (
-                    <Text key={fault}>{fault}</Text>
-                  ))}
-                </Alert>
-              )}
-              <Group justify="flex-end" gap="xs" mt="xs">
-                <Button variant="default" onClick={close} data-autofocus={danger}>
-                  Cancel
-                </Button>
-                <Button type="submit" color={danger ? "red" : undefined} loading={pending} disabled={disabled}>
-                  {submitLabel}
-                </Button>
-              </Group>
-            </Stack>
-          </form>
-        </Modal.Body>
+        <form onSubmit={submit} autoComplete="off">
+          <Modal.Body pt={0} pb="xs">
+            <Stack>{children}</Stack>
+          </Modal.Body>
+          <Stack className={classes.dialogFooter}>
+            {faults.length > 0 && (
+              <Alert color="red" icon={<CircleAlert />}>
+                {faults.map((fault) => (
+                  <Text key={fault}>{fault}</Text>
+                ))}
+              </Alert>
+            )}
+            <Group justify="flex-end" gap="xs">
+              <Button variant="default" onClick={close} data-autofocus={danger}>
+                Cancel
+              </Button>
+              <Button type="submit" color={danger ? "red" : undefined} loading={pending} disabled={disabled}>
+                {submitLabel}
+              </Button>
+            </Group>
+          </Stack>
+        </form>
       </Modal.Content>
     </Modal.Root>
   );

@@ -73,6 +73,11 @@ export function Card({ children }: { children: ReactNode }): ReactNode {
   return <Paper className={classes.card}>{children}</Paper>;
 }
 
+/** A wider and a narrower column, or one under the other where there is no room. */
+export function Columns({ children }: { children: ReactNode }): ReactNode {
+  return <div className={classes.columns}>{children}</div>;
+}
+
 export function Empty({ icon: Icon, title, description, actions }: Heading & { icon: LucideIcon }): ReactNode {
   return (
     <EmptyState icon={<Icon />} variant="light" size="sm" title={title} description={description} px="md" py={48}>

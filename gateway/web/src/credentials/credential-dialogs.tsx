@@ -1,12 +1,10 @@
 import {
-  Button,
   Checkbox,
   Chip,
   Group,
   Input,
   NativeSelect,
   PasswordInput,
-  Stack,
   Text,
   TextInput,
   type PasswordInputProps,
@@ -14,11 +12,11 @@ import {
 import { useForm, type UseFormReturnType } from "@mantine/form";
 import { notifications } from "@mantine/notifications";
 import { useMutation, useQuery } from "@tanstack/react-query";
-import { ChevronDown } from "lucide-react";
 import { useState, type ReactNode } from "react";
 import { IN_DIALOG, trpc } from "../api/client.ts";
 import type { Access, Credential, CredentialPreset } from "../api/types.ts";
-import { FormDialog } from "../components/dialogs.tsx";
+import { FormDialog, PLAIN_TEXT } from "../components/dialogs.tsx";
+import { MoreOptions } from "../components/more-options.tsx";
 import { AccessFields } from "./access.tsx";
 import { BLANK, changesDestination, toChanges, toFields, toValues, type CredentialValues } from "./credential-form.ts";
 
@@ -31,7 +29,6 @@ const SEND_AS = [
   { value: "basic", label: "Basic authentication password" },
 ];
 const FIELD_LABELS = { header: "Header name", query: "Parameter name", basic: "User name" };
-const PLAIN_TEXT = { autoCapitalize: "none", spellCheck: false };
 
 function SecretInput(props: PasswordInputProps): ReactNode {
   // "off" does not stop a browser from filling in the user's own password here.
@@ -69,7 +66,6 @@ function InjectionFields({ form }: { form: Form }): ReactNode {
 }
 
 function DestinationFields({ form, expanded = false }: { form: Form; expanded?: boolean }): ReactNode {
-  const [more, setMore] = useState(expanded);
   return (
     <>
       <TextInput
@@ -80,35 +76,21 @@ function DestinationFields({ form, expanded = false }: { form: Form; expanded?: 
         {...PLAIN_TEXT}
         {...form.getInputProps("hostPattern")}
       />
-      {more ? (
-        <Stack>
-          <TextInput
-            label="Path (optional)"
-            placeholder="/v1/*"
-            autoFocus={!expanded}
-            {...PLAIN_TEXT}
-            {...form.getInputProps("pathPattern")}
-          />
-          {form.values.type === "generic" && <InjectionFields form={form} />}
-          <TextInput
-            label="Placeholder variables (optional)"
-            placeholder="EXAMPLE_API_KEY"
-            description="Set to a harmless text from the agent's next start, for tools that insist on a key."
-            {...PLAIN_TEXT}
-            {...form.getInputProps("envNames")}
-          />
-          <Checkbox
-            label="Also send it over unencrypted HTTP"
-            {...form.getInputProps("allowPlainHttp", { type: "checkbox" })}
-          />
-        </Stack>
-      ) : (
-        <div>
-          <Button variant="default" size="xs" rightSection={<ChevronDown size={14} />} onClick={() => setMore(true)}>
-            More options
-          </Button>
-        </div>
-      )}
+      <MoreOptions startOpen={expanded}>
+        <TextInput label="Path (optional)" placeholder="/v1/*" {...PLAIN_TEXT} {...form.getInputProps("pathPattern")} />
+        {form.values.type === "generic" && <InjectionFields form={form} />}
+        <TextInput
+          label="Placeholder variables (optional)"
+          placeholder="EXAMPLE_API_KEY"
+          description="Set to a harmless text from the agent's next start, for tools that insist on a key."
+          {...PLAIN_TEXT}
+          {...form.getInputProps("envNames")}
+        />
+        <Checkbox
+          label="Also send it over unencrypted HTTP"
+          {...form.getInputProps("allowPlainHttp", { type: "checkbox" })}
+        />
+      </MoreOptions>
     </>
   );
 }

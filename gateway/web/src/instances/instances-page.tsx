@@ -32,6 +32,7 @@ function GrantedNames({ instance }: { instance: Instance }): ReactNode {
 const COLUMNS: Column<Instance>[] = [
   {
     title: "Name",
+    wide: true,
     cell: ({ id, name, description }) => (
       <>
         <Anchor component={Link} to={`/instances/${id}`} fw={500}>

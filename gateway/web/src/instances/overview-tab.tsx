@@ -5,14 +5,13 @@ import { Link } from "react-router";
 import type { Instance } from "../api/types.ts";
 import { useOpenDialog } from "../components/dialogs.tsx";
 import { Loaded } from "../components/loaded.tsx";
-import { Facts, Section } from "../components/page.tsx";
+import { Columns, Facts, Section } from "../components/page.tsx";
 import { RelativeTime } from "../components/time.tsx";
 import { isGranted, useGrantables, useSetAccess, type Grantable } from "../credentials/access.tsx";
 import { AddCredentialDialog } from "../credentials/credential-dialogs.tsx";
 import { DefaultSwitch } from "../rules/default-switch.tsx";
 import { describeResources, describeSleep } from "./instance-dialogs.tsx";
 import { problemOf, useInstance, useTemplate } from "./instance.tsx";
-import classes from "./instances.module.css";
 
 function GrantSwitch({ item, instanceId }: { item: Grantable; instanceId: string }): ReactNode {
   const setAccess = useSetAccess(item.kind);
@@ -65,7 +64,7 @@ export function OverviewTab(): ReactNode {
   const open = useOpenDialog();
   const grantables = useGrantables();
   return (
-    <div className={classes.columns}>
+    <Columns>
       <Stack gap="lg">
         <Section
           title="Credentials it may use"
@@ -111,6 +110,6 @@ export function OverviewTab(): ReactNode {
       <Section title="Details" padded>
         <Details instance={instance} />
       </Section>
-    </div>
+    </Columns>
   );
 }

@@ -2,12 +2,13 @@ import { Alert, AppShell, Badge, Burger, Container, Group, Stack, Text } from "@
 import { useDebouncedValue } from "@mantine/hooks";
 import { useQuery } from "@tanstack/react-query";
 import { Activity, Boxes, CalendarClock, Hand, KeyRound, Plug, Shield, WifiOff } from "lucide-react";
-import { useState, type ReactNode } from "react";
+import { Suspense, useState, type ReactNode } from "react";
 import { Link, NavLink, Outlet, ScrollRestoration } from "react-router";
 import { trpc } from "../api/client.ts";
 import { useLiveUpdates } from "../api/live.ts";
 import type { Me } from "../api/types.ts";
 import { DialogHost } from "../components/dialogs.tsx";
+import { Loading } from "../components/loaded.tsx";
 import logo from "../logo.svg";
 import classes from "./shell.module.css";
 import { UserMenu } from "./user-menu.tsx";
@@ -104,7 +105,9 @@ export function Shell({ me }: { me: Me }): ReactNode {
             </Alert>
           )}
           <DialogHost>
-            <Outlet />
+            <Suspense fallback={<Loading />}>
+              <Outlet />
+            </Suspense>
           </DialogHost>
         </Container>
       </AppShell.Main>

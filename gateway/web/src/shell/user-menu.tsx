@@ -1,4 +1,4 @@
-import { Avatar, Box, Menu, Text, UnstyledButton, useMantineColorScheme } from "@mantine/core";
+import { Avatar, Box, Menu, Text, UnstyledButton, useMantineColorScheme, VisuallyHidden } from "@mantine/core";
 import { Check, ChevronsUpDown, LogOut, Monitor, Moon, Sun } from "lucide-react";
 import type { ReactNode } from "react";
 import type { Me } from "../api/types.ts";
@@ -17,7 +17,8 @@ export function UserMenu({ me }: { me: Me }): ReactNode {
       <form id="logout" method="post" action="/auth/logout" />
       <Menu position="top" width="target">
         <Menu.Target>
-          <UnstyledButton className={classes.link} aria-label={`Account: ${me.username}`}>
+          <UnstyledButton className={classes.link}>
+            <VisuallyHidden>Account: </VisuallyHidden>
             <Avatar name={me.name ?? me.username} color="indigo" size={32} aria-hidden />
             <Box flex={1} miw={0}>
               <Text fw={500} truncate c="var(--mantine-color-text)">

@@ -1,0 +1,83 @@
+import { Chip, Group, NativeSelect, NumberInput, TextInput } from "@mantine/core";
+import type { UseFormReturnType } from "@mantine/form";
+import type { ReactNode } from "react";
+import type { Schedule } from "../api/types.ts";
+import { PLAIN_TEXT } from "../components/dialogs.tsx";
+import { toRule, type Repeat } from "./repeat.ts";
+
+export interface ScheduleValues
+  extends Repeat, Pick<Schedule, "instanceId" | "name" | "task" | "timezone" | "quietHours"> {
+  start: string;
+  sessionMode: NonNullable<Schedule["sessionMode"]> | "";
+}
+export type ScheduleForm = UseFormReturnType<ScheduleValues>;
+
+const MODES = [
+  { value: "interval", label: "At an interval" },
+  { value: "daily", label: "Daily" },
+  { value: "weekly", label: "Weekly" },
+  { value: "monthly", label: "Monthly" },
+  { value: "cron", label: "Cron expression" },
+  { value: "rrule", label: "Recurrence rule (RRULE)" },
+];
+const UNITS = [
+  { value: "m", label: "minutes" },
+  { value: "h", label: "hours" },
+];
+const WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"];
+const WHOLE = { required: true, min: 1, allowDecimal: false, allowNegative: false, hideControls: true };
+const CODE = { required: true, classNames: { input: "mono" }, ...PLAIN_TEXT };
+
+export function RepeatFields({ form }: { form: ScheduleForm }): ReactNode {
+  const { mode } = form.values;
+  const changeMode = (next: Repeat["mode"]): void => {
+    // The expression starts as what was chosen so far, ready to be refined.
+    const cron = (next === "cron" && toRule(form.values).cron) || form.values.cron;
+    form.setValues({ mode: next, cron });
+  };
+  return (
+    <>
+      <Group grow align="flex-start" gap="sm">
+        <NativeSelect
+          label="Repeat"
+          data={MODES}
+          value={mode}
+          onChange={({ target }) => changeMode(target.value as Repeat["mode"])}
+        />
+        {mode === "interval" && <NumberInput label="Every" max={9999} {...WHOLE} {...form.getInputProps("every")} />}
+        {mode === "interval" && <NativeSelect label="Unit" data={UNITS} {...form.getInputProps("unit")} />}
+        {mode === "monthly" && <NumberInput label="Day" max={31} {...WHOLE} {...form.getInputProps("monthDay")} />}
+        {["daily", "weekly", "monthly"].includes(mode) && (
+          <TextInput type="time" label="Time" required {...form.getInputProps("time")} />
+        )}
+      </Group>
+      {mode === "weekly" && (
+        <Chip.Group multiple value={form.values.weekdays} onChange={(days) => form.setFieldValue("weekdays", days)}>
+          <Group gap={6} role="group" aria-label="Days">
+            {WEEKDAYS.map((day, index) => (
+              <Chip key={day} value={String((index + 1) % 7)} size="xs" radius="md" variant="outline">
+                {day}
+              </Chip>
+            ))}
+          </Group>
+        </Chip.Group>
+      )}
+      {mode === "cron" && (
+        <TextInput
+          label="Expression"
+          description="Minute, hour, day of month, month and day of week."
+          {...CODE}
+          {...form.getInputProps("cron")}
+        />
+      )}
+      {mode === "rrule" && (
+        <TextInput
+          label="Rule"
+          description="As in iCalendar. FREQ=MONTHLY;BYDAY=-1FR is each last Friday."
+          {...CODE}
+          {...form.getInputProps("rrule")}
+        />
+      )}
+    </>
+  );
+}

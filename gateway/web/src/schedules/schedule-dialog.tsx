@@ -1,0 +1,240 @@
+import {
+  ActionIcon,
+  Button,
+  Checkbox,
+  Group,
+  NativeSelect,
+  Paper,
+  Select,
+  Stack,
+  Text,
+  Textarea,
+  TextInput,
+} from "@mantine/core";
+import { useForm } from "@mantine/form";
+import { useMutation } from "@tanstack/react-query";
+import { Plus, X } from "lucide-react";
+import { useDeferredValue, useMemo, useState, type ReactNode } from "react";
+import { IN_DIALOG, trpc } from "../api/client.ts";
+import type { Schedule } from "../api/types.ts";
+import { FormDialog } from "../components/dialogs.tsx";
+import { MoreOptions } from "../components/more-options.tsx";
+import { useNow } from "../components/time.tsx";
+import { browserZone } from "../format.ts";
+import { instanceOptions, useInstances } from "../instances/instance.tsx";
+import { NextRuns } from "./next-runs.tsx";
+import { RepeatFields, type ScheduleForm, type ScheduleValues } from "./repeat-fields.tsx";
+import { DEFAULT_REPEAT, findGap, toRepeat, toRule } from "./repeat.ts";
+import classes from "./schedules.module.css";
+import { describeQuietHours, describeRule, previewRuns, type When } from "./timing.ts";
+
+const SESSION_MODES = [
+  { value: "", label: "As the agent prefers" },
+  { value: "fresh", label: "A fresh session for each run" },
+  { value: "continuous", label: "One session across runs" },
+];
+
+function initialValues(instanceId: string, schedule?: Schedule): ScheduleValues {
+  if (!schedule) {
+    return {
+      ...DEFAULT_REPEAT,
+      instanceId,
+      name: "",
+      task: "",
+      timezone: browserZone,
+      quietHours: [],
+      start: "",
+      sessionMode: "",
+    };
+  }
+  const { name, task, timezone, quietHours, start, sessionMode } = schedule;
+  return {
+    ...toRepeat(schedule),
+    instanceId,
+    name,
+    task,
+    timezone,
+    quietHours,
+    start: start ?? "",
+    sessionMode: sessionMode ?? "",
+  };
+}
+
+function toTiming(
+  values: ScheduleValues,
+  formerType?: Schedule["type"],
+): Omit<When, "createdAt"> & ReturnType<typeof toRule> {
+  const { timezone, quietHours, start } = values;
+  return { ...toRule(values, formerType), timezone, quietHours, start: start || null };
+}
+
+function QuietHoursFields({ form }: { form: ScheduleForm }): ReactNode {
+  const add = (): void => form.insertListItem("quietHours", { startTime: "22:00", endTime: "07:00", enabled: true });
+  return (
+    <Stack gap="xs" align="flex-start">
+      {form.values.quietHours.map(({ startTime, endTime }, index) => (
+        <Group
+          key={index}
+          role="group"
+          aria-label={`Quiet hours ${index + 1}`}
+          gap="xs"
+          wrap="nowrap"
+          align="flex-end"
+          w="100%"
+        >
+          <Checkbox
+            aria-label="Apply"
+            mb={8}
+            {...form.getInputProps(`quietHours.${index}.enabled`, { type: "checkbox" })}
+          />
+          {/* A time field cannot show the 24:00 that a manifest may hold. */}
+          <TextInput
+            type="time"
+            label="Quiet from"
+            required
+            flex={1}
+            {...form.getInputProps(`quietHours.${index}.startTime`)}
+            value={startTime.replace(/^24/, "00")}
+          />
+          <TextInput
+            type="time"
+            label="Until"
+            required
+            flex={1}
+            {...form.getInputProps(`quietHours.${index}.endTime`)}
+            value={endTime.replace(/^24/, "00")}
+          />
+          <ActionIcon
+            variant="subtle"
+            color="gray"
+            size={36}
+            aria-label="Remove"
+            onClick={() => form.removeListItem("quietHours", index)}
+          >
+            <X size={16} />
+          </ActionIcon>
+        </Group>
+      ))}
+      <Button variant="default" size="xs" leftSection={<Plus size={14} />} onClick={add}>
+        Add quiet hours
+      </Button>
+    </Stack>
+  );
+}
+
+function Preview({ values, schedule }: { values: ScheduleValues; schedule?: Schedule }): ReactNode {
+  const now = useNow(10_000);
+  const { when, runs, faults, warnings } = useMemo(() => {
+    const timing = {
+      ...toTiming(values, schedule?.type),
+      createdAt: schedule?.createdAt ?? new Date(now).toISOString(),
+    };
+    const gap = findGap(values);
+    return { when: timing, ...(gap ? { runs: [], faults: [gap], warnings: [] } : previewRuns(timing, new Date(now))) };
+  }, [values, schedule, now]);
+  const quiet = describeQuietHours(when);
+  return (
+    <Paper component="section" aria-label="Preview" p="md" bg="var(--humr-canvas)">
+      <Stack gap="sm">
+        <div aria-live="polite">
+          {faults.length === 0 && (
+            <Text fw={600} size="md">
+              {describeRule(when)}
+            </Text>
+          )}
+          {faults.length === 0 && (
+            <Text c="dimmed">
+              {when.timezone}
+              {quiet && `, but not from ${quiet}`}
+            </Text>
+          )}
+          {faults.map((fault) => (
+            <Text key={fault} c="var(--mantine-color-error)">
+              {fault}
+            </Text>
+          ))}
+          {warnings.map((warning) => (
+            <Text key={warning} c="var(--mantine-color-yellow-text)" mt="xs">
+              {warning}
+            </Text>
+          ))}
+        </div>
+        {faults.length === 0 && <NextRuns runs={runs} now={now} />}
+      </Stack>
+    </Paper>
+  );
+}
+
+/** Edits `schedule`, or makes a new one. */
+export function ScheduleDialog({ instanceId, schedule }: { instanceId: string; schedule?: Schedule }): ReactNode {
+  const instances = useInstances();
+  const create = useMutation(trpc.schedules.create.mutationOptions(IN_DIALOG));
+  const update = useMutation(trpc.schedules.update.mutationOptions(IN_DIALOG));
+  const [initial] = useState(() => initialValues(instanceId, schedule));
+  const form = useForm({ initialValues: initial });
+  const previewed = useDeferredValue(form.values);
+  const zones = useMemo(
+    () => [...new Set([initial.timezone, browserZone, "UTC", ...Intl.supportedValuesOf("timeZone")])],
+    [initial],
+  );
+  // A manifest may give the start with an offset, which a date field would drop.
+  const plainStart = /^(\d{4}-\d\d-\d\dT\d\d:\d\d)?$/.test(initial.start);
+
+  const submit = (): Promise<unknown> => {
+    const { name, task, sessionMode } = form.values;
+    const fields = { name, task, sessionMode: sessionMode || null, ...toTiming(form.values, schedule?.type) };
+    return schedule
+      ? update.mutateAsync({ id: schedule.id, ...fields })
+      : create.mutateAsync({ instanceId: form.values.instanceId, ...fields });
+  };
+  return (
+    <FormDialog
+      title={schedule ? "Edit schedule" : "New schedule"}
+      submitLabel={schedule ? "Save" : "Create"}
+      size="54rem"
+      form={form}
+      onSubmit={submit}
+      disabled={Boolean(findGap(form.values))}
+    >
+      <div className={classes.editor}>
+        <Stack>
+          <Group grow align="flex-start" gap="sm">
+            <TextInput label="Name" required maxLength={200} data-autofocus {...form.getInputProps("name")} />
+            {!schedule && (
+              <NativeSelect label="Instance" data={instanceOptions(instances)} {...form.getInputProps("instanceId")} />
+            )}
+          </Group>
+          <Textarea
+            label="Task"
+            placeholder="What the agent should do at each run"
+            autosize
+            minRows={3}
+            maxRows={10}
+            {...form.getInputProps("task")}
+          />
+          <RepeatFields form={form} />
+          <Select
+            label="Time zone"
+            searchable
+            allowDeselect={false}
+            limit={50}
+            data={zones}
+            nothingFoundMessage="No such zone"
+            comboboxProps={{ withinPortal: false, floatingStrategy: "fixed" }}
+            {...form.getInputProps("timezone")}
+          />
+          <MoreOptions startOpen={initial.quietHours.length > 0 || initial.start !== ""}>
+            <QuietHoursFields form={form} />
+            <TextInput
+              type={plainStart ? "datetime-local" : "text"}
+              label="Not before (optional)"
+              {...form.getInputProps("start")}
+            />
+            <NativeSelect label="Session" data={SESSION_MODES} {...form.getInputProps("sessionMode")} />
+          </MoreOptions>
+        </Stack>
+        <Preview values={previewed} schedule={schedule} />
+      </div>
+    </FormDialog>
+  );
+}
