@@ -1,7 +1,7 @@
 import { once, setMaxListeners } from "node:events";
 import { KubeClient } from "@humr/lib/kube/client";
 import type { Service } from "@humr/lib/service";
-import { Gauge, Histogram, type Registry } from "prom-client";
+import { Counter, Gauge, Histogram, type Registry } from "prom-client";
 import type { Resources, Watched } from "./caches.ts";
 import { apiOf, type Context } from "./context.ts";
 import type { Term } from "./election.ts";
@@ -32,7 +32,16 @@ export async function runTerm(
   setMaxListeners(0, signal);
   const ended = once(signal, "abort");
   const standingMetrics = new Set(metricNames(metrics));
-  const kube = new KubeClient({ name: FIELD_MANAGER, beforeWrite: term.check });
+  const writes = new Counter({
+    name: "humr_operator_writes_total",
+    help: "Writes sent to the Kubernetes API in this term as leader, the Lease aside",
+    registers: [metrics],
+  });
+  const beforeWrite = (): void => {
+    term.check();
+    writes.inc();
+  };
+  const kube = new KubeClient({ name: FIELD_MANAGER, beforeWrite });
   const children = watchChildren(kube, config.AGENTS_NAMESPACE, logger);
   const queues = new Map<string, Queue>();
   const durations = measureQueues(queues, metrics);
