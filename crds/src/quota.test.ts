@@ -18,17 +18,28 @@ test("a Tenant overrides the defaults field by field, upwards too, and the stric
 test("an instance counts its volumes always, and its requests (or else limits) while it has a pod", () => {
   const spec = template({
     resources: { requests: { cpu: "0.25" }, limits: { cpu: 2, memory: "512Mi" } },
-    mounts: [{ path: "/a", persist: true }, { path: "/b", persist: true, size: "512Mi" }, { path: "/c", size: "1Ti" }],
+    mounts: [
+      { path: "/a", persist: true },
+      { path: "/b", persist: true, size: "512Mi" },
+      { path: "/c", size: "1Ti" },
+    ],
   });
   const resting = { instances: 1, runningInstances: 0, schedules: 0, cpu: "0", memory: "0", storage: "10752Mi" };
   expect(formatAmounts(demandOf(spec, false))).toEqual(resting);
-  expect(formatAmounts(demandOf(spec, true))).toEqual({ ...resting, runningInstances: 1, cpu: "250m", memory: "512Mi" });
+  expect(formatAmounts(demandOf(spec, true))).toEqual({
+    ...resting,
+    runningInstances: 1,
+    cpu: "250m",
+    memory: "512Mi",
+  });
 });
 
 test("three tenths of a core fit a quota of 0.3 exactly, and a fourth does not", () => {
   const one = demandOf(template({ resources: { requests: { cpu: "0.1" } } }), true);
   expect(findExcess({ cpu: "0.3" }, sumAmounts([one, one]), one)).toBeUndefined();
-  expect(findExcess({ cpu: "0.3" }, sumAmounts([one, one, one]), one)).toBe("This would pass the quota for CPU, which is 0.3.");
+  expect(findExcess({ cpu: "0.3" }, sumAmounts([one, one, one]), one)).toBe(
+    "This would pass the quota for CPU, which is 0.3.",
+  );
 });
 
 test("a limit that is already passed refuses only what adds to it", () => {

@@ -7,7 +7,16 @@ import { createTestLogger, listenOnLoopback } from "@humr/lib/test/support";
 import { KubeConfig } from "@kubernetes/client-node";
 import { expect, test } from "@playwright/test";
 import { AGENTS_NAMESPACE } from "../support/cluster.ts";
-import { api, cleanUpAfterEach, createInstance, createTemplate, kube, poll, testMetadata, waitForNewPod } from "./support.ts";
+import {
+  api,
+  cleanUpAfterEach,
+  createInstance,
+  createTemplate,
+  kube,
+  poll,
+  testMetadata,
+  waitForNewPod,
+} from "./support.ts";
 
 cleanUpAfterEach();
 
@@ -46,7 +55,11 @@ test("a watch cache survives an expired version, a reset and silence", async () 
   const { name } = metadata;
   await api.configMaps.create({ metadata, data: { step: "listed" } });
   const logger = createTestLogger();
-  const cache = new WatchCache(collection, { logger, fieldSelector: `metadata.name=${name}`, keep: ({ data }) => data.step });
+  const cache = new WatchCache(collection, {
+    logger,
+    fieldSelector: `metadata.name=${name}`,
+    keep: ({ data }) => data.step,
+  });
   const stop = new AbortController();
   const expectToSee = async (step) => {
     await api.configMaps.patch(name, { data: { step } });
@@ -80,8 +93,16 @@ test("exec passes input, output and the exit code, and keeps its deadline", asyn
   await waitForNewPod(name);
   const target = { namespace: AGENTS_NAMESPACE, pod: `${name}-0`, container: "agent", timeoutMs: 20_000 };
 
-  const counted = await exec(kube, { ...target, command: ["sh", "-c", "wc -c; echo oops >&2; exit 7"], stdin: "x".repeat(300_000) });
+  const counted = await exec(kube, {
+    ...target,
+    command: ["sh", "-c", "wc -c; echo oops >&2; exit 7"],
+    stdin: "x".repeat(300_000),
+  });
   expect(counted).toEqual({ exitCode: 7, stdout: "300000\n", stderr: "oops\n" });
-  await expect(exec(kube, { ...target, command: ["sleep", "30"], timeoutMs: 500 })).rejects.toMatchObject({ reason: "timeout" });
-  await expect(exec(kube, { ...target, pod: "no-such-pod", command: ["true"] })).rejects.toMatchObject({ reason: "failed" });
+  await expect(exec(kube, { ...target, command: ["sleep", "30"], timeoutMs: 500 })).rejects.toMatchObject({
+    reason: "timeout",
+  });
+  await expect(exec(kube, { ...target, pod: "no-such-pod", command: ["true"] })).rejects.toMatchObject({
+    reason: "failed",
+  });
 });

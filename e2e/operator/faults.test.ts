@@ -1,7 +1,31 @@
 import { expect, test } from "@playwright/test";
 import { kubectl, servicePods } from "../support/cluster.ts";
 import { uniqueName } from "../support/keycloak.ts";
-import { api, claimsOf, cleanUpAfterEach, countAgents, createInstance, createTemplate, createTenant, expectSamePod, holds, HOME_VOLUME, keyOf, leader, operatorMetric, poll, releaseApi, setSpec, statusOf, testMetadata, waitForNewPod, waitForState, waitForWebhook, whileDown, whileForbidden } from "./support.ts";
+import {
+  api,
+  claimsOf,
+  cleanUpAfterEach,
+  countAgents,
+  createInstance,
+  createTemplate,
+  createTenant,
+  expectSamePod,
+  holds,
+  HOME_VOLUME,
+  keyOf,
+  leader,
+  operatorMetric,
+  poll,
+  releaseApi,
+  setSpec,
+  statusOf,
+  testMetadata,
+  waitForNewPod,
+  waitForState,
+  waitForWebhook,
+  whileDown,
+  whileForbidden,
+} from "./support.ts";
 
 cleanUpAfterEach();
 
@@ -10,7 +34,8 @@ test("a leader killed mid-reconcile leaves each instance whole, once, and within
   await createTenant({ subject: owner, quota: { instances: 30 } });
   const fields = { owner, templateName: await createTemplate({ mounts: HOME_VOLUME }), desiredState: "hibernated" };
   const selector = { labelSelector: `humr.ai/owner=${owner}` };
-  const count = async (kind, text = "") => (await api[kind].list(selector)).filter((item) => JSON.stringify(item).includes(text)).length;
+  const count = async (kind, text = "") =>
+    (await api[kind].list(selector)).filter((item) => JSON.stringify(item).includes(text)).length;
   const killed = await leader();
 
   // So the leader is sure to die with claims, agents and Secrets made, and no StatefulSet yet.
@@ -22,8 +47,13 @@ test("a leader killed mid-reconcile leaves each instance whole, once, and within
   });
 
   await poll(async () => [undefined, killed].includes(await leader())).toBe(false);
-  await poll(async () => [await count("configMaps", "currentState: hibernated"), await count("configMaps", "QuotaExceeded")]).toEqual([30, 5]);
-  expect(await Promise.all(["statefulSets", "secrets", "volumeClaims"].map((kind) => count(kind)))).toEqual([30, 30, 30]);
+  await poll(async () => [
+    await count("configMaps", "currentState: hibernated"),
+    await count("configMaps", "QuotaExceeded"),
+  ]).toEqual([30, 5]);
+  expect(await Promise.all(["statefulSets", "secrets", "volumeClaims"].map((kind) => count(kind)))).toEqual([
+    30, 30, 30,
+  ]);
   await poll(async () => (await servicePods("operator")).length).toBe(2);
   await waitForWebhook();
 });
@@ -83,7 +113,10 @@ test("while the operator is down writes are refused, and afterwards it cleans up
 
 test("an outage of OneCLI restarts no pod and holds up no wake, and new instances wait for it", async () => {
   const templateName = await createTemplate();
-  const [running, resting] = await Promise.all([createInstance({ templateName }), createInstance({ templateName, desiredState: "hibernated" })]);
+  const [running, resting] = await Promise.all([
+    createInstance({ templateName }),
+    createInstance({ templateName, desiredState: "hibernated" }),
+  ]);
   const pod = await waitForNewPod(running);
   await waitForState(resting, "hibernated");
 

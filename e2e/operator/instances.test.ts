@@ -1,7 +1,32 @@
 import { expect, test } from "@playwright/test";
 import { inAgent, kubectl } from "../support/cluster.ts";
 import { uniqueName } from "../support/keycloak.ts";
-import { annotate, api, AROUND_WEBHOOK, claimsOf, cleanUpAfterEach, countAgents, createInstance, createTemplate, eventsOf, expectSamePod, holds, HOME_VOLUME, IDLE_COMMAND, keyOf, operatorMetric, podOf, poll, scheduleOf, setSpec, statusOf, testMetadata, touch, waitForNewPod, waitForState } from "./support.ts";
+import {
+  annotate,
+  api,
+  AROUND_WEBHOOK,
+  claimsOf,
+  cleanUpAfterEach,
+  countAgents,
+  createInstance,
+  createTemplate,
+  eventsOf,
+  expectSamePod,
+  holds,
+  HOME_VOLUME,
+  IDLE_COMMAND,
+  keyOf,
+  operatorMetric,
+  podOf,
+  poll,
+  scheduleOf,
+  setSpec,
+  statusOf,
+  testMetadata,
+  touch,
+  waitForNewPod,
+  waitForState,
+} from "./support.ts";
 
 cleanUpAfterEach();
 
@@ -14,7 +39,10 @@ test("an instance runs, keeps its files through hibernation and edits, and leave
   const key = await keyOf(name);
 
   await test.step("its pod has the proxy, the CA and the owner's text, and no trace of what is behind them", async () => {
-    const seen = await inAgent(name, "env; cat /proc/mounts /etc/hosts $SSL_CERT_FILE; ls /var/run/secrets 2>&1 || true");
+    const seen = await inAgent(
+      name,
+      "env; cat /proc/mounts /etc/hosts $SSL_CERT_FILE; ls /var/run/secrets 2>&1 || true",
+    );
     expect(seen).toContain("TEXT=$(HUMR_PROXY_TOKEN) $$ $\n");
     expect(seen).toMatch(/^HTTPS_PROXY=http:\/\/x:[\w-]{20,}@humr-proxy\.humr\.svc:10255$/m);
     expect(seen).toContain("BEGIN CERTIFICATE");
@@ -39,7 +67,9 @@ test("an instance runs, keeps its files through hibernation and edits, and leave
   });
 
   await test.step("a template edit rolls out, and dropping a mount keeps its claim", async () => {
-    await api.agentTemplates.patch(templateName, { spec: { mounts: [], init: null, env: [{ name: "NEW", value: "1" }] } });
+    await api.agentTemplates.patch(templateName, {
+      spec: { mounts: [], init: null, env: [{ name: "NEW", value: "1" }] },
+    });
     pod = await waitForNewPod(name, pod);
     expect(await inAgent(name, "echo $NEW")).toBe("1\n");
     expect((await claimsOf(name)).map(({ metadata }) => metadata.deletionTimestamp)).toEqual([undefined]);
@@ -54,7 +84,12 @@ test("an instance runs, keeps its files through hibernation and edits, and leave
     const schedule = await api.configMaps.create(scheduleOf({ owner, instance: name }));
     await poll(async () => (await api.configMaps.get(schedule.metadata.name)).data["status.yaml"]).toBeDefined();
     await kubectl(["delete", "configmap", name]);
-    const leftovers = ["get", "configmaps,statefulsets,pods,secrets,pvc", `--selector=humr.ai/instance=${name}`, "--output=name"];
+    const leftovers = [
+      "get",
+      "configmaps,statefulsets,pods,secrets,pvc",
+      `--selector=humr.ai/instance=${name}`,
+      "--output=name",
+    ];
     await poll(() => kubectl(leftovers)).toBe("");
     expect(await countAgents(key)).toBe(0);
   });
@@ -85,7 +120,9 @@ test("each fault is explained in status and in an Event, delays nobody, and ends
       if (fault) await createTemplate(fault, metadata);
       const name = await createInstance({ templateName: metadata.name });
       await waitForState(name, `error/${reason}`);
-      expect((await statusOf(name)).error).toMatch(/no-such-image|code 3|node affinity\/selector|cpu limit|no template named/);
+      expect((await statusOf(name)).error).toMatch(
+        /no-such-image|code 3|node affinity\/selector|cpu limit|no template named/,
+      );
       await poll(() => eventsOf(name)).toContain(`Warning ${reason}`);
 
       await (fault ? api.agentTemplates.patch(metadata.name, { spec: fixed }) : createTemplate({}, metadata));
@@ -100,13 +137,19 @@ test("an edited or deleted child is repaired, and a vanished template stops no p
   const name = await createInstance({ templateName });
   const pod = await waitForNewPod(name);
   const secretName = `agent-${await keyOf(name)}`;
-  const [{ spec, metadata }, { data }, [claim]] = await Promise.all([api.statefulSets.get(name), api.secrets.get(secretName), claimsOf(name)]);
+  const [{ spec, metadata }, { data }, [claim]] = await Promise.all([
+    api.statefulSets.get(name),
+    api.secrets.get(secretName),
+    claimsOf(name),
+  ]);
   const workload = () => api.statefulSets.get(name);
   const unlabel = { metadata: { labels: { "humr.ai/key": null, "humr.ai/owner": "someone-else" } } };
 
   await kubectl(["set", "env", `statefulset/${name}`, "ADDED=1", "HTTPS_PROXY=elsewhere", "NO_PROXY-"]);
   await poll(async () => (await workload()).spec).toEqual(spec);
-  await api.statefulSets.patch(name, { spec: { template: { spec: { hostAliases: [{ ip: "127.0.0.2", hostnames: ["a"] }] } } } });
+  await api.statefulSets.patch(name, {
+    spec: { template: { spec: { hostAliases: [{ ip: "127.0.0.2", hostnames: ["a"] }] } } },
+  });
   await poll(async () => (await workload()).spec).toEqual(spec);
   await api.statefulSets.patch(name, unlabel);
   await poll(async () => (await workload()).metadata.labels).toEqual(metadata.labels);
@@ -116,7 +159,9 @@ test("an edited or deleted child is repaired, and a vanished template stops no p
   await api.secrets.delete(secretName);
   await poll(async () => (await api.secrets.get(secretName))?.data).toEqual(data);
   await api.volumeClaims.patch(claim.metadata.name, unlabel);
-  await poll(async () => (await api.volumeClaims.get(claim.metadata.name)).metadata.labels).toEqual(claim.metadata.labels);
+  await poll(async () => (await api.volumeClaims.get(claim.metadata.name)).metadata.labels).toEqual(
+    claim.metadata.labels,
+  );
   await expectSamePod(name, pod);
 
   await kubectl(["scale", `statefulset/${name}`, "--replicas=0"]);
@@ -126,7 +171,10 @@ test("an edited or deleted child is repaired, and a vanished template stops no p
   const newPod = await waitForNewPod(name, pod);
 
   await api.agentTemplates.delete(templateName);
-  await poll(() => statusOf(name)).toMatchObject({ currentState: "running", error: expect.stringContaining(templateName) });
+  await poll(() => statusOf(name)).toMatchObject({
+    currentState: "running",
+    error: expect.stringContaining(templateName),
+  });
   await holds(() => expectSamePod(name, newPod), 1000);
   await setSpec(name, { templateName, desiredState: "hibernated" });
   await waitForState(name, "hibernated");
@@ -134,8 +182,14 @@ test("an edited or deleted child is repaired, and a vanished template stops no p
 
 test("someone else's StatefulSet of the same name is neither adopted nor deleted", async () => {
   const metadata = testMetadata("inst");
-  const template = { metadata: { labels: { app: "other" } }, spec: { containers: [{ name: "other", image: "localhost/other:1" }] } };
-  const foreign = await api.statefulSets.create({ metadata, spec: { replicas: 0, selector: { matchLabels: { app: "other" } }, template } });
+  const template = {
+    metadata: { labels: { app: "other" } },
+    spec: { containers: [{ name: "other", image: "localhost/other:1" }] },
+  };
+  const foreign = await api.statefulSets.create({
+    metadata,
+    spec: { replicas: 0, selector: { matchLabels: { app: "other" } }, template },
+  });
   const { name } = metadata;
   await createInstance({ name, templateName: "shell", desiredState: "hibernated" });
   await waitForState(name, "error/NameConflict");

@@ -2,7 +2,22 @@ import { ownerLabel } from "@humr/crds/owner";
 import { expect, test } from "@playwright/test";
 import { apply, kubectl, tryKubectl } from "../support/cluster.ts";
 import { uniqueName } from "../support/keycloak.ts";
-import { api, AROUND_WEBHOOK, cleanUpAfterEach, createInstance, createTemplate, instanceOf, keyOf, podOf, poll, scheduleOf, statusOf, testMetadata, waitForNewPod, waitForState } from "./support.ts";
+import {
+  api,
+  AROUND_WEBHOOK,
+  cleanUpAfterEach,
+  createInstance,
+  createTemplate,
+  instanceOf,
+  keyOf,
+  podOf,
+  poll,
+  scheduleOf,
+  statusOf,
+  testMetadata,
+  waitForNewPod,
+  waitForState,
+} from "./support.ts";
 
 const [alice, bob, gitops, stranger] = ["f:ldap:alice", "bob", "gitops", "stranger"].map(uniqueName);
 const [ALICE, BOB, GITOPS, STRANGER] = [`humr:${alice}`, `humr:${bob}`, gitops, stranger];
@@ -86,7 +101,9 @@ test("kubectl shows faults and warnings, and other ConfigMaps are left alone", a
   const plain = { apiVersion: "v1", kind: "ConfigMap", metadata: testMetadata("plain"), data: { any: "thing" } };
   expect(await as(STRANGER, ["apply"], plain)).toBe("ok");
   expect((await api.configMaps.get(plain.metadata.name)).metadata.labels).toEqual(plain.metadata.labels);
-  expect(await as(BOB, ["label", "configmap", plain.metadata.name, "humr.ai/type=agent-instance"])).toContain("cannot be changed");
+  expect(await as(BOB, ["label", "configmap", plain.metadata.name, "humr.ai/type=agent-instance"])).toContain(
+    "cannot be changed",
+  );
 });
 
 test("what went round the webhook runs only if it is sound", async () => {
@@ -106,7 +123,9 @@ test("what went round the webhook runs only if it is sound", async () => {
     expect(await api.statefulSets.get(metadata.name)).toBeUndefined();
   }
 
-  const ownedBy = (subject) => ({ metadata: { labels: { "humr.ai/owner": ownerLabel(subject) }, annotations: { "humr.ai/subject": subject } } });
+  const ownedBy = (subject) => ({
+    metadata: { labels: { "humr.ai/owner": ownerLabel(subject) }, annotations: { "humr.ai/subject": subject } },
+  });
   await kubectl([...patch(name, ownedBy(bob)), ...AROUND_WEBHOOK]);
   await waitForState(name, "error/IdentityChanged");
   await poll(() => podOf(name)).toBeUndefined();

@@ -1,5 +1,20 @@
 import { expect, test } from "@playwright/test";
-import { api, cleanUpAfterEach, createInstance, createTemplate, eventsOf, holds, operatorMetric, podOf, poll, releaseApi, testMetadata, waitForNewPod, waitForState, whileForbidden } from "./support.ts";
+import {
+  api,
+  cleanUpAfterEach,
+  createInstance,
+  createTemplate,
+  eventsOf,
+  holds,
+  operatorMetric,
+  podOf,
+  poll,
+  releaseApi,
+  testMetadata,
+  waitForNewPod,
+  waitForState,
+  whileForbidden,
+} from "./support.ts";
 
 cleanUpAfterEach();
 
@@ -37,7 +52,10 @@ test("no pod is started while the agents' policy is missing", async () => {
 
 test("a foreign policy that widens access raises an Event and a metric, and one that does not is let be", async () => {
   expect(await operatorMetric("widening_policies")).toBe(0);
-  const selecting = (matchLabels) => ({ metadata: testMetadata("foreign"), spec: { podSelector: { matchLabels }, ingress: [{}] } });
+  const selecting = (matchLabels) => ({
+    metadata: testMetadata("foreign"),
+    spec: { podSelector: { matchLabels }, ingress: [{}] },
+  });
   const [harmless, widening] = [selecting({ app: "other" }), selecting({ "humr.ai/owner": "nobody" })];
   await api.networkPolicies.create(harmless);
   await api.networkPolicies.create(widening);

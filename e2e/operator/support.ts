@@ -8,7 +8,6 @@ import { expect, test } from "@playwright/test";
 import { AGENTS_NAMESPACE, isReady, kubectl, psql, readMetric, RELEASE_NAMESPACE } from "../support/cluster.ts";
 import { uniqueName } from "../support/keycloak.ts";
 
-
 export const kube = new KubeClient({ name: "humr-e2e" });
 
 /** The agents' namespace by kind, as the cluster's admin. It is far quicker to poll than kubectl. */
@@ -21,13 +20,20 @@ export const poll = (read, timeout = 60_000) => expect.poll(read, { intervals: [
 
 /** Fails if the check does at any time in the span. */
 export async function holds(check, spanMs = 2000) {
-  for (const deadline = Date.now() + spanMs; Date.now() < deadline; await new Promise((done) => setTimeout(done, 200))) {
+  for (
+    const deadline = Date.now() + spanMs;
+    Date.now() < deadline;
+    await new Promise((done) => setTimeout(done, 200))
+  ) {
     await check();
   }
 }
 
 /** The webhook is not asked about the operator's own account. */
-export const AROUND_WEBHOOK = [`--as=system:serviceaccount:${RELEASE_NAMESPACE}:humr-operator`, "--as-group=system:masters"];
+export const AROUND_WEBHOOK = [
+  `--as=system:serviceaccount:${RELEASE_NAMESPACE}:humr-operator`,
+  "--as-group=system:masters",
+];
 
 const TEST_LABEL = "e2e.humr.ai/operator";
 const labels = { [TEST_LABEL]: "true" };
@@ -126,7 +132,9 @@ export async function expectSamePod(name, pod) {
 
 export async function eventsOf(name, collection = api.events) {
   const events = await collection.list({ fieldSelector: `involvedObject.name=${name}` });
-  return events.filter(({ source }) => source.component === "humr-operator").map(({ type, reason }) => `${type} ${reason}`);
+  return events
+    .filter(({ source }) => source.component === "humr-operator")
+    .map(({ type, reason }) => `${type} ${reason}`);
 }
 
 export const countAgents = async (key) =>
@@ -152,7 +160,10 @@ export async function whileDown(component, task) {
 
 /** Runs the task while a ResourceQuota makes the API server refuse to create a kind, such as `statefulsets.apps`. */
 export async function whileForbidden(resource, task) {
-  const quotas = kube.collection({ apiVersion: "v1", kind: "ResourceQuota", plural: "resourcequotas" }, AGENTS_NAMESPACE);
+  const quotas = kube.collection(
+    { apiVersion: "v1", kind: "ResourceQuota", plural: "resourcequotas" },
+    AGENTS_NAMESPACE,
+  );
   const metadata = testMetadata("none");
   await quotas.create({ metadata, spec: { hard: { [`count/${resource}`]: "0" } } });
   try {
@@ -166,5 +177,8 @@ export async function whileForbidden(resource, task) {
 /** Waits until the API server reaches the webhook, which lags behind a pod's readiness. */
 export async function waitForWebhook() {
   const probe = instanceOf({ owner: "nobody", templateName: "shell" });
-  await expect(() => api.configMaps.create(probe, { dryRun: true, timeoutMs: 2000 })).toPass({ intervals: [200], timeout: 60_000 });
+  await expect(() => api.configMaps.create(probe, { dryRun: true, timeoutMs: 2000 })).toPass({
+    intervals: [200],
+    timeout: 60_000,
+  });
 }

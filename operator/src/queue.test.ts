@@ -12,7 +12,14 @@ function createQueue(work = () => undefined, concurrency = 1) {
     started.push(key);
     return work(key, started.filter((each) => each === key).length);
   };
-  const queue = new Queue({ name: "test", reconcile, concurrency, groupOf: (key) => key[0], signal: stop.signal, logger: createTestLogger() });
+  const queue = new Queue({
+    name: "test",
+    reconcile,
+    concurrency,
+    groupOf: (key) => key[0],
+    signal: stop.signal,
+    logger: createTestLogger(),
+  });
   const expectStarted = (keys) => eventually(() => expect(started.join(" ")).toBe(keys), 5000);
   return { queue, expectStarted, add: (keys, priority) => keys.split(" ").forEach((key) => queue.add(key, priority)) };
 }
@@ -42,7 +49,10 @@ test("an owner whose reconciles hang leaves workers for the others, up to the bo
 
 test("a key that changes while it runs is run once more, afterwards", async () => {
   const first = Promise.withResolvers();
-  const { add, expectStarted } = createQueue((key, times) => (key === "a1" && times === 1 ? first.promise : undefined), 4);
+  const { add, expectStarted } = createQueue(
+    (key, times) => (key === "a1" && times === 1 ? first.promise : undefined),
+    4,
+  );
   add("a1");
   await expectStarted("a1");
   add("a1 a1 b1");

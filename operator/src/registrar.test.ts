@@ -9,8 +9,18 @@ const AGENT = { owner: { subject: "f:ldap:alice" }, key: "abc", name: "notes" };
 let issuer, server, calls, faults;
 
 beforeAll(async () => {
-  const client = { client_id: "humr-operator", client_secret: "secret", grant_types: ["client_credentials"], redirect_uris: [], response_types: [] };
-  issuer = await startTestIssuer({ clients: [client], features: { clientCredentials: { enabled: true } }, ttl: { ClientCredentials: 300 } });
+  const client = {
+    client_id: "humr-operator",
+    client_secret: "secret",
+    grant_types: ["client_credentials"],
+    redirect_uris: [],
+    response_types: [],
+  };
+  issuer = await startTestIssuer({
+    clients: [client],
+    features: { clientCredentials: { enabled: true } },
+    ttl: { ClientCredentials: 300 },
+  });
   server = await listenOnLoopback(
     createServer(async (request, response) => {
       calls.push({ token: request.headers.authorization, body: await json(request) });

@@ -47,7 +47,10 @@ export function createWorld() {
   const stored = (object) => {
     const { name } = object.metadata;
     const creationTimestamp = new Date(++version * 1000).toISOString();
-    return { ...object, metadata: { uid: `uid-${name}`, creationTimestamp, ...object.metadata, resourceVersion: String(version) } };
+    return {
+      ...object,
+      metadata: { uid: `uid-${name}`, creationTimestamp, ...object.metadata, resourceVersion: String(version) },
+    };
   };
   return {
     caches,

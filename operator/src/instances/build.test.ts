@@ -15,7 +15,8 @@ function build({ template, ...input } = {}, environment = {}) {
   const defaults = { identity, env: [], running: true, claims: new Map([["/home/agent", "claim"]]), tokenDigest: "t" };
   return buildWorkload({ ...defaults, template: templateWith(template), ...input }, configWith(environment));
 }
-const envOf = (workload) => Object.fromEntries(workload.spec.template.spec.containers[0].env.map(({ name, value }) => [name, value]));
+const envOf = (workload) =>
+  Object.fromEntries(workload.spec.template.spec.containers[0].env.map(({ name, value }) => [name, value]));
 
 test("the pod meets Pod Security restricted, and is told nothing about the cluster or OneCLI", () => {
   const { spec } = build({ template: { init: "true" } }).spec.template;
@@ -35,8 +36,22 @@ test("no id is fixed where the cluster assigns them", () => {
 });
 
 test("the owner's variables beat the template's, and nobody's beat the platform's, all of which are reserved", () => {
-  const env = [{ name: "A", value: "owner" }, { name: "https_proxy", value: "elsewhere" }];
-  const { A, B, PORT, HOME, ...platform } = envOf(build({ env, template: { port: 3000, env: [{ name: "A", value: "a" }, { name: "B", value: "b" }] } }));
+  const env = [
+    { name: "A", value: "owner" },
+    { name: "https_proxy", value: "elsewhere" },
+  ];
+  const { A, B, PORT, HOME, ...platform } = envOf(
+    build({
+      env,
+      template: {
+        port: 3000,
+        env: [
+          { name: "A", value: "a" },
+          { name: "B", value: "b" },
+        ],
+      },
+    }),
+  );
   expect([A, B, PORT, HOME]).toEqual(["owner", "b", "3000", "/home/agent"]);
   expect(platform.https_proxy).toBe("http://x:$(HUMR_PROXY_TOKEN)@humr-proxy.humr.svc:10255");
   expect(Object.keys(platform).filter((name) => !isPlatformEnvName(name))).toEqual([]);
@@ -52,7 +67,9 @@ test("any value comes out of the kubelet's expansion as it was written", async (
 test("sleep changes no pod template, while a restart request and a new token do", () => {
   const podOf = (input) => digest(build(input).spec.template);
   expect(podOf({ running: false })).toBe(podOf());
-  expect(new Set([{}, { restartRequested: "" }, { restartRequested: "1" }, { tokenDigest: "u" }].map(podOf)).size).toBe(4);
+  expect(new Set([{}, { restartRequested: "" }, { restartRequested: "1" }, { tokenDigest: "u" }].map(podOf)).size).toBe(
+    4,
+  );
 });
 
 test("paths that look alike get volumes and claims of their own, and claims have no owner reference", () => {
@@ -63,7 +80,13 @@ test("paths that look alike get volumes and claims of their own, and claims have
   expect(new Set(build({ template: { mounts } }).spec.template.spec.volumes.map(({ name }) => name)).size).toBe(4);
 });
 
-test.each([["1536Mi", 1.5 * 2 ** 30], ["2G", 2e9], ["1e3", 1000], ["1500m", 2], ["512", 512]])("a claim of %s is read", (storage, bytes) => {
+test.each([
+  ["1536Mi", 1.5 * 2 ** 30],
+  ["2G", 2e9],
+  ["1e3", 1000],
+  ["1500m", 2],
+  ["512", 512],
+])("a claim of %s is read", (storage, bytes) => {
   expect(readClaim({ metadata: { name: "claim" }, spec: { resources: { requests: { storage } } } }).bytes).toBe(bytes);
 });
 
@@ -78,7 +101,8 @@ test("placeholders cannot replace the platform's variables, and an edit of the S
 test("a StatefulSet is settled until its generation, our labels or what we want change", () => {
   const desired = build();
   const annotations = { "humr.ai/applied": `${digest(desired.spec)}:3` };
-  const live = (metadata) => readWorkload({ ...desired, metadata: { ...desired.metadata, annotations, generation: 3, ...metadata } });
+  const live = (metadata) =>
+    readWorkload({ ...desired, metadata: { ...desired.metadata, annotations, generation: 3, ...metadata } });
   expect(isApplied(desired, live({ labels: { ...desired.metadata.labels, team: "theirs" } }))).toBe(true);
   expect(isApplied(desired, live({ generation: 4 }))).toBe(false);
   expect(isApplied(desired, live({ labels: {} }))).toBe(false);
@@ -88,7 +112,11 @@ test("a StatefulSet is settled until its generation, our labels or what we want 
 
 test("a repair takes over others' fields of the spec, and no others", () => {
   const ours = { manager: "us", operation: "Apply", fieldsV1: { "f:spec": { "f:template": { "f:a": {} } } } };
-  const theirs = { manager: "kubectl", operation: "Update", fieldsV1: { "f:metadata": {}, "f:spec": { "f:template": { "f:b": {} } } } };
+  const theirs = {
+    manager: "kubectl",
+    operation: "Update",
+    fieldsV1: { "f:metadata": {}, "f:spec": { "f:template": { "f:b": {} } } },
+  };
   expect(reassignSpec([ours], "us")).toBeUndefined();
   expect(reassignSpec([theirs, ours], "us").map(({ fieldsV1 }) => fieldsV1)).toEqual([
     { "f:spec": { "f:template": { "f:a": {}, "f:b": {} } } },

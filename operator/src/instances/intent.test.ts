@@ -5,8 +5,17 @@ const asleep = { currentState: "sleeping", sleepingSince: new Date(90 * MINUTE).
 
 /** At minute 100, with a time-out of 10 minutes and a pod that has been Ready since minute 0. */
 function decide({ desiredState = "running", status = { currentState: "running" }, activity, ...circumstances }) {
-  const usual = { suspended: false, idleTimeoutMs: 10 * MINUTE, readySinceMs: 0, leadingSinceMs: 0, nowMs: 100 * MINUTE };
-  return decideIntent({ spec: { desiredState }, status, lastActivityMs: activity && activity * MINUTE }, { ...usual, ...circumstances });
+  const usual = {
+    suspended: false,
+    idleTimeoutMs: 10 * MINUTE,
+    readySinceMs: 0,
+    leadingSinceMs: 0,
+    nowMs: 100 * MINUTE,
+  };
+  return decideIntent(
+    { spec: { desiredState }, status, lastActivityMs: activity && activity * MINUTE },
+    { ...usual, ...circumstances },
+  );
 }
 
 test.each([

@@ -11,10 +11,14 @@ const ONE = { runningInstances: 1 };
 let world, keys;
 beforeEach(() => ([world, keys] = [createWorld(), 0]));
 
-const add = (name, fields) => world.put("instances", instanceOf(name, { owner: "alice", key: keyOf(++keys), ...fields }));
+const add = (name, fields) =>
+  world.put("instances", instanceOf(name, { owner: "alice", key: keyOf(++keys), ...fields }));
 const createLedger = () => new Ledger({ caches: world.caches, signal: new AbortController().signal });
 function putWorkload(identity, running = true) {
-  world.put("workloads", buildWorkload({ identity, template, env: [], running, claims: new Map(), tokenDigest: "" }, configWith()));
+  world.put(
+    "workloads",
+    buildWorkload({ identity, template, env: [], running, claims: new Map(), tokenDigest: "" }, configWith()),
+  );
 }
 
 test("fifty requests before any write cannot overshoot, and another owner is not held to them", () => {
@@ -43,7 +47,12 @@ test("a place is kept through a repair, and offered, oldest first, once the pod 
   world.remove("workloads", "first");
   expect([third, second].map((instance) => ledger.request(instance, RUNNING, ONE))).not.toContain(undefined);
 
-  world.put("pods", { metadata: { name: "first-0", labels: { "humr.ai/instance": "first", "humr.ai/owner": "alice", "humr.ai/key": first.key } } });
+  world.put("pods", {
+    metadata: {
+      name: "first-0",
+      labels: { "humr.ai/instance": "first", "humr.ai/owner": "alice", "humr.ai/key": first.key },
+    },
+  });
   ledger.request(first, RESTING, ONE);
   putWorkload(first, false);
   expect(offered).toEqual([]);

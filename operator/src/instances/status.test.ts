@@ -8,14 +8,23 @@ import { buildStatus, eventFor } from "./status.ts";
 
 const EPOCH = new Date(0).toISOString();
 const podWith = (status, metadata) =>
-  readPod({ metadata: { name: "a-0", labels: { "humr.ai/instance": "a" }, creationTimestamp: EPOCH, ...metadata }, status });
+  readPod({
+    metadata: { name: "a-0", labels: { "humr.ai/instance": "a" }, creationTimestamp: EPOCH, ...metadata },
+    status,
+  });
 const READY = { conditions: [{ type: "Ready", status: "True", lastTransitionTime: EPOCH }] };
-const container = (fields) => podWith({ containerStatuses: [{ name: "agent", image: "agent:1", restartCount: 0, ...fields }] });
+const container = (fields) =>
+  podWith({ containerStatuses: [{ name: "agent", image: "agent:1", restartCount: 0, ...fields }] });
 const unscheduled = (message) => podWith({ conditions: [{ type: "PodScheduled", reason: "Unschedulable", message }] });
 const crashed = { lastState: { terminated: { exitCode: 3 } } };
 const block = (reason) => new BlockedError(reason, `Because of ${reason}.`);
 
-const observe = ({ mode = "run", ...rest }) => ({ intent: { mode }, workload: { replicas: 1, revision: "r" }, nowMs: 0, ...rest });
+const observe = ({ mode = "run", ...rest }) => ({
+  intent: { mode },
+  workload: { replicas: 1, revision: "r" },
+  nowMs: 0,
+  ...rest,
+});
 
 test.each([
   ["a Ready pod", { pod: podWith(READY) }, "running PodReady"],
@@ -23,17 +32,45 @@ test.each([
   ["a Ready pod that is being deleted", { pod: podWith(READY, { deletionTimestamp: EPOCH }) }, "starting Starting"],
   ["a Ready pod that may be about to go", { pod: podWith(READY), workload: { replicas: 1 } }, "starting Starting"],
   ["a bad image", { pod: container({ state: { waiting: { reason: "ImagePullBackOff" } } }) }, "error ImagePullFailed"],
-  ["an image that runs as root", { pod: container({ state: { waiting: { reason: "CreateContainerConfigError" } } }) }, "error ContainerError"],
-  ["a crash loop", { pod: container({ ...crashed, restartCount: 1, state: { waiting: { reason: "CrashLoopBackOff" } } }) }, "error CrashLoop"],
-  ["a crash loop between crashes", { pod: container({ ...crashed, restartCount: 4, state: { running: {} } }) }, "error CrashLoop"],
+  [
+    "an image that runs as root",
+    { pod: container({ state: { waiting: { reason: "CreateContainerConfigError" } } }) },
+    "error ContainerError",
+  ],
+  [
+    "a crash loop",
+    { pod: container({ ...crashed, restartCount: 1, state: { waiting: { reason: "CrashLoopBackOff" } } }) },
+    "error CrashLoop",
+  ],
+  [
+    "a crash loop between crashes",
+    { pod: container({ ...crashed, restartCount: 4, state: { running: {} } }) },
+    "error CrashLoop",
+  ],
   ["one restart", { pod: container({ ...crashed, restartCount: 1, state: { running: {} } }) }, "starting Starting"],
   ["no room", { pod: unscheduled("0/1 nodes are available: 1 Insufficient cpu.") }, "error Unschedulable"],
-  ["a claim not bound yet", { pod: unscheduled("pod has unbound immediate PersistentVolumeClaims") }, "starting Starting"],
-  ["a vanished template and a Ready pod", { block: block("TemplateNotFound"), pod: podWith(READY) }, "running PodReady"],
+  [
+    "a claim not bound yet",
+    { pod: unscheduled("pod has unbound immediate PersistentVolumeClaims") },
+    "starting Starting",
+  ],
+  [
+    "a vanished template and a Ready pod",
+    { block: block("TemplateNotFound"), pod: podWith(READY) },
+    "running PodReady",
+  ],
   ["a missing template", { block: block("TemplateNotFound"), workload: undefined }, "error TemplateNotFound"],
-  ["no quota for a hibernated newcomer", { mode: "hibernate", block: block("QuotaExceeded"), workload: undefined }, "error QuotaExceeded"],
+  [
+    "no quota for a hibernated newcomer",
+    { mode: "hibernate", block: block("QuotaExceeded"), workload: undefined },
+    "error QuotaExceeded",
+  ],
   ["a lost owner and a Ready pod", { block: block("OwnerMissing"), pod: podWith(READY) }, "error OwnerMissing"],
-  ["an outage", { block: asBlock(new RegistrarError("Cannot reach OneCLI")), workload: undefined }, "starting RegistrationPending"],
+  [
+    "an outage",
+    { block: asBlock(new RegistrarError("Cannot reach OneCLI")), workload: undefined },
+    "starting RegistrationPending",
+  ],
   ["hibernating", { mode: "hibernate", pod: podWith(READY) }, "hibernating Hibernating"],
   ["hibernated", { mode: "hibernate" }, "hibernated Hibernated"],
   ["idle", { mode: "sleep", pod: podWith(READY) }, "sleeping Idle"],

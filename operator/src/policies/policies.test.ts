@@ -4,17 +4,27 @@ import { findWidening } from "./widening.ts";
 
 /** As the API server gets them. */
 const sent = (environment) => JSON.parse(JSON.stringify(buildPolicies(configWith(environment))));
-const podsOf = (component) => ({ matchLabels: { "app.kubernetes.io/instance": "humr", "app.kubernetes.io/component": component } });
-const peer = (namespace, component) => ({ namespaceSelector: { matchLabels: { "kubernetes.io/metadata.name": namespace } }, podSelector: podsOf(component) });
+const podsOf = (component) => ({
+  matchLabels: { "app.kubernetes.io/instance": "humr", "app.kubernetes.io/component": component },
+});
+const peer = (namespace, component) => ({
+  namespaceSelector: { matchLabels: { "kubernetes.io/metadata.name": namespace } },
+  podSelector: podsOf(component),
+});
 const tcp = (port) => [{ protocol: "TCP", port }];
 
 test("each part admits only its callers, and agents reach only DNS and the proxy", () => {
   const { onecli, proxy, agents } = sent();
-  expect(onecli.spec.ingress).toEqual([{ from: [peer("humr", "gateway"), peer("humr", "operator")], ports: tcp(10254) }]);
+  expect(onecli.spec.ingress).toEqual([
+    { from: [peer("humr", "gateway"), peer("humr", "operator")], ports: tcp(10254) },
+  ]);
   expect(proxy.spec.ingress).toEqual([{ from: [peer("humr-agents", "agent")], ports: tcp(10255) }]);
   expect(agents.spec.ingress).toEqual([{ from: [peer("humr", "gateway")] }]);
   expect(agents.spec.egress).toEqual([
-    { to: [expect.objectContaining({ podSelector: { matchLabels: { "k8s-app": "kube-dns" } } })], ports: [{ protocol: "UDP", port: 53 }, ...tcp(53)] },
+    {
+      to: [expect.objectContaining({ podSelector: { matchLabels: { "k8s-app": "kube-dns" } } })],
+      ports: [{ protocol: "UDP", port: 53 }, ...tcp(53)],
+    },
     { to: [peer("humr", "onecli-proxy")], ports: tcp(10255) },
   ]);
 });
@@ -26,7 +36,9 @@ test("DNS can be on another port and in another namespace, for all three", () =>
   }
 });
 
-const [API, PROXY, TO, FROM] = ["to OneCLI's API", "to OneCLI's proxy", "to agents", "from agents"].map((text) => `traffic ${text}`);
+const [API, PROXY, TO, FROM] = ["to OneCLI's API", "to OneCLI's proxy", "to agents", "from agents"].map(
+  (text) => `traffic ${text}`,
+);
 const expression = (key, operator, values) => ({ matchExpressions: [{ key, operator, values }] });
 const COMPONENT = "app.kubernetes.io/component";
 
@@ -34,7 +46,12 @@ test.each([
   ["default-deny", "humr-agents", {}, []],
   ["allow-all", "humr-agents", { ingress: [{}], egress: [{}] }, [TO, FROM]],
   ["rules of a type that is not in force", "humr-agents", { policyTypes: ["Ingress"], egress: [{}] }, []],
-  ["one owner's agents", "humr-agents", { podSelector: { matchLabels: { "humr.ai/owner": "a" } }, egress: [{}] }, [FROM]],
+  [
+    "one owner's agents",
+    "humr-agents",
+    { podSelector: { matchLabels: { "humr.ai/owner": "a" } }, egress: [{}] },
+    [FROM],
+  ],
   ["other pods", "humr-agents", { podSelector: { matchLabels: { app: "cache" } }, ingress: [{}] }, []],
   ["all but agents", "humr-agents", { podSelector: expression(COMPONENT, "NotIn", ["agent"]), ingress: [{}] }, []],
   ["pods without some label", "humr-agents", { podSelector: expression("app", "DoesNotExist"), ingress: [{}] }, [TO]],
@@ -45,5 +62,7 @@ test.each([
   ["UDP", "humr", { ingress: [{ ports: [{ protocol: "UDP" }] }] }, []],
   ["the gateway", "humr", { podSelector: podsOf("gateway"), ingress: [{}] }, []],
 ])("%s in %s", (_name, namespace, spec, openings) => {
-  expect(findWidening(namespace, { podSelector: {}, policyTypes: ["Ingress", "Egress"], ...spec }, configWith())).toEqual(openings);
+  expect(
+    findWidening(namespace, { podSelector: {}, policyTypes: ["Ingress", "Egress"], ...spec }, configWith()),
+  ).toEqual(openings);
 });

@@ -1,7 +1,6 @@
-import { readFile } from "node:fs/promises";
-import { createServer, type Server } from "node:https";
-import { ConfigError } from "@humr/lib/config";
+import { createServer } from "node:https";
 import type { Service } from "@humr/lib/service";
+import { followCertificate } from "@humr/lib/tls";
 import express, { type ErrorRequestHandler, type RequestHandler } from "express";
 import { Counter } from "prom-client";
 import type { Resources } from "../caches.ts";
@@ -15,7 +14,6 @@ import { validate } from "./validate.ts";
 /** Two ConfigMaps of 1 MiB, as JSON can swell them. */
 const MAX_BODY = "8mb";
 const MAX_CONNECTIONS = 1000;
-const RELOAD_MS = 2000;
 
 type Config = Pick<
   OperatorConfig,
@@ -88,27 +86,4 @@ export async function startWebhook(
   server.maxConnections = MAX_CONNECTIONS;
   await followCertificate(server, config, service);
   return service.listen(server, config.WEBHOOK_PORT);
-}
-
-/** Polls, because the kubelet swaps a mounted Secret by a symbolic link, which file watches lose track of. */
-async function followCertificate(server: Server, config: Config, { logger, stopping }: Service): Promise<void> {
-  let loaded = "";
-  const load = async (): Promise<void> => {
-    const [cert, key] = await Promise.all([
-      readFile(config.TLS_CERT_FILE, "utf8"),
-      readFile(config.TLS_KEY_FILE, "utf8"),
-    ]);
-    if (cert + key === loaded && loaded) return;
-    loaded = cert + key;
-    if (!cert || !key) throw new Error("The file is empty");
-    server.setSecureContext({ cert, key });
-    logger.info("Loaded the webhook's certificate");
-  };
-  await load().catch((cause: unknown) => {
-    throw new ConfigError("TLS_CERT_FILE and TLS_KEY_FILE must hold a certificate and its key", { cause });
-  });
-  const timer = setInterval(() => {
-    load().catch((error: unknown) => logger.warn("Keeping the old certificate: the new one is unusable", { error }));
-  }, RELOAD_MS);
-  stopping.addEventListener("abort", () => clearInterval(timer));
 }

@@ -17,7 +17,12 @@ let ca, config, port, dispatcher, world;
 beforeAll(async () => {
   ca = await createCa("webhook");
   const { cert, key } = await ca.issue(["127.0.0.1"]);
-  config = configWith({ WEBHOOK_PORT: "0", TLS_CERT_FILE: folder.write(cert), TLS_KEY_FILE: folder.write(key), DEFAULT_QUOTA: '{"instances": 2}' });
+  config = configWith({
+    WEBHOOK_PORT: "0",
+    TLS_CERT_FILE: folder.write(cert),
+    TLS_KEY_FILE: folder.write(key),
+    DEFAULT_QUOTA: '{"instances": 2}',
+  });
   const isAllowed = async ({ username }, verb) => {
     if (username === "unanswerable") throw new Error("The API server is down");
     return VERBS[username]?.includes(verb) ?? false;
@@ -53,15 +58,26 @@ async function write(username, given, oldObject = null) {
 function edit(object, { labels, annotations, data, ...metadata }) {
   const old = object.metadata;
   return {
-    metadata: { ...old, ...metadata, labels: { ...old.labels, ...labels }, annotations: { ...old.annotations, ...annotations } },
+    metadata: {
+      ...old,
+      ...metadata,
+      labels: { ...old.labels, ...labels },
+      annotations: { ...old.annotations, ...annotations },
+    },
     data: { ...object.data, ...data },
   };
 }
 const expectOutcome = ({ refusal }, expected) => expect(refusal ?? "allowed").toContain(expected);
 
 const fresh = instanceOf("notes");
-const live = edit(instanceOf("notes", { owner: "alice", key: keyOf(1) }), { finalizers: ["humr.ai/cleanup"], data: { "status.yaml": "old" } });
-const schedule = { metadata: { name: "daily", labels: { "humr.ai/type": "agent-schedule", "humr.ai/instance": "notes" } }, data: { "spec.yaml": '{version: humr.ai/v1, cron: "@daily"}' } };
+const live = edit(instanceOf("notes", { owner: "alice", key: keyOf(1) }), {
+  finalizers: ["humr.ai/cleanup"],
+  data: { "status.yaml": "old" },
+});
+const schedule = {
+  metadata: { name: "daily", labels: { "humr.ai/type": "agent-schedule", "humr.ai/instance": "notes" } },
+  data: { "spec.yaml": '{version: humr.ai/v1, cron: "@daily"}' },
+};
 
 test.each([
   ["the caller", ALICE, {}, "alice"],
@@ -83,7 +99,11 @@ test.each([
   [ALICE, ownedByBob, "act-for"],
   ["bob", ownedByBob, "act-for"],
   [BOB, ownedByBob, "allowed"],
-  [ALICE, { labels: { "humr.ai/owner": "bob" }, annotations: { "humr.ai/subject": "alice" } }, "is not the one for the subject"],
+  [
+    ALICE,
+    { labels: { "humr.ai/owner": "bob" }, annotations: { "humr.ai/subject": "alice" } },
+    "is not the one for the subject",
+  ],
   [ALICE, { labels: { "humr.ai/owner": "" } }, "is missing"],
   ["humr:", {}, "must name the owner"],
   ["admin", {}, "must name the owner"],
