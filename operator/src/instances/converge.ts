@@ -3,8 +3,9 @@ import type { InstanceSpec } from "@humr/crds/instance";
 import { ANNOTATION } from "@humr/crds/labels";
 import { demandOf, storageDemand, sumAmounts } from "@humr/crds/quota";
 import type { Mount, TemplateSpec } from "@humr/crds/template";
+import { sleep } from "@humr/lib/async";
 import { hasStatus } from "@humr/lib/kube/errors";
-import type { Secret, Stored, VolumeClaim } from "@humr/lib/kube/resources";
+import type { Stored, VolumeClaim } from "@humr/lib/kube/resources";
 import { standingFor } from "../caches.ts";
 import type { Context } from "../context.ts";
 import { childMetadata, metadataDigest, NOTE } from "../labels.ts";
@@ -19,6 +20,9 @@ import { claimsOf, podOf, requireIdentity, workloadOf } from "./identity.ts";
 import type { Identity, Instance } from "./instance.ts";
 import type { Ledger } from "./ledger.ts";
 import type { AgentPod } from "./pod.ts";
+
+/** How long a start waits for fresh placeholders before it goes on with the old ones. */
+const REFRESH_WAIT_MS = 1000;
 
 export interface InstanceContext extends Context {
   ledger: Ledger;
@@ -131,13 +135,12 @@ async function ensureSecret(
     current?.dataDigest !== undefined && current.metadataDigest === metadataDigest(childMetadata(identity, name));
   if (isSound && !refresh) return current.tokenDigest;
 
-  let desired: Secret;
-  try {
-    desired = buildSecret(identity, await registrar.register(identity));
-  } catch (error) {
-    if (isSound) return current.tokenDigest;
-    throw error;
-  }
+  const registering = registrar.register(identity);
+  const registration = await (isSound
+    ? Promise.race([registering.catch(() => undefined), sleep(REFRESH_WAIT_MS)])
+    : registering);
+  if (!registration) return current?.tokenDigest ?? "";
+  const desired = buildSecret(identity, registration);
   if (isSound && current.dataDigest === desired.metadata.annotations?.[NOTE.data]) return current.tokenDigest;
 
   if (current && current.dataDigest === undefined) {
