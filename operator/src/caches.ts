@@ -82,7 +82,7 @@ export interface Resources {
 export const RESOURCE_VIEWS = {
   instances: {
     labelSelector: `${LABEL.type}=${TYPE.instance}`,
-    keep: (configMap: Stored<ConfigMap>) => new Instance(configMap),
+    keep: (configMap: Stored<ConfigMap>, previous?: Instance) => new Instance(configMap, previous),
     indexes: { owner: (instance: Instance) => instance.ownerLabel, key: (instance: Instance) => instance.key },
   },
   schedules: {

@@ -111,7 +111,8 @@ async function purgeOwner(
 ): Promise<Outcome> {
   await deleteAll(caches.schedules.by("owner", owner), api.configMaps, caches.schedules);
   await deleteAll(caches.instances.by("owner", owner), api.configMaps, caches.instances);
-  if (caches.instances.by("owner", owner).length > 0) return "Purging";
+  // Only our finalizer is waited for: with one of their own, an owner could hold up the purge of their credentials.
+  if (caches.instances.by("owner", owner).some(({ finalizers }) => finalizers.includes(FINALIZER))) return "Purging";
   await deleteAll(
     caches.workloads.by("owner", owner).filter(({ key }) => key),
     api.workloads,

@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import type { Logger } from "../logger.ts";
 import type { KubeObject, Stored } from "./resources.ts";
 
@@ -7,7 +8,7 @@ export type Listener<Value> = (name: string, now: Value | undefined, before: Val
 export interface StoreOptions<Item, Value, Index extends string> {
   logger: Logger;
   /** What to keep of an object, which comes without `managedFields`. Keep little. Undefined leaves it out. */
-  keep: (object: Stored<Item>) => Value | undefined;
+  keep: (object: Stored<Item>, previous?: NoInfer<Value>) => Value | undefined;
   indexes?: Record<Index, (value: Value) => string | undefined>;
 }
 
@@ -120,7 +121,10 @@ export class Store<Item extends KubeObject, Value, Index extends string = never>
       let position = 0n;
       for await (const { items, resourceVersion } of pages) {
         position = BigInt(resourceVersion);
-        for (const object of items) listed.set(object.metadata.name, this.#toEntry(object));
+        for (const object of items) {
+          listed.set(object.metadata.name, this.#toEntry(object));
+          await setImmediate(); // `keep` may parse YAML, and the process has requests to serve meanwhile.
+        }
       }
       this.#position = position;
       for (const name of new Set([...this.#entries.keys(), ...listed.keys()])) {
@@ -146,7 +150,7 @@ export class Store<Item extends KubeObject, Value, Index extends string = never>
     const held = this.#entries.get(metadata.name);
     if (held?.version === version && held.uid === metadata.uid) return held;
     try {
-      return { version, uid: metadata.uid, value: this.#options.keep({ ...object, metadata }) };
+      return { version, uid: metadata.uid, value: this.#options.keep({ ...object, metadata }, held?.value) };
     } catch (error) {
       this.#options.logger.error("Reading an object failed", { error, name: metadata.name });
       return { version, uid: metadata.uid, value: undefined };

@@ -1,12 +1,13 @@
 import { checkInstance } from "@humr/crds/config-map";
-import type { Parsed } from "@humr/crds/findings";
+import type { Finding } from "@humr/crds/findings";
 import type { InstanceSpec } from "@humr/crds/instance";
 import { lastActivityMs, parseInstanceStatus, type InstanceStatus } from "@humr/crds/instance-status";
 import { ANNOTATION, LABEL, STATUS_KEY } from "@humr/crds/labels";
 import { readOwner, type Owner, type OwnerFault } from "@humr/crds/owner";
 import type { ConfigMap, Stored } from "@humr/lib/kube/resources";
+import { digest } from "../digest.ts";
 
-/** What the operator keeps of an instance's ConfigMap. YAML is slow to read, so it is read when first asked for. */
+/** What the operator keeps of an instance's ConfigMap. */
 export class Instance {
   readonly name: string;
   readonly uid: string;
@@ -21,10 +22,15 @@ export class Instance {
   readonly key: string | undefined;
   readonly lastActivityMs: number | undefined;
   readonly restartRequested: string | undefined;
-  #spec: Parsed<InstanceSpec> | Parameters<typeof checkInstance>[0];
-  #status: InstanceStatus | string | undefined;
+  /** Undefined when there are `faults`. */
+  readonly spec: InstanceSpec | undefined;
+  readonly faults: Finding[];
+  readonly status: InstanceStatus | undefined;
+  readonly #specDigest: string;
+  readonly #statusDigest: string;
 
-  constructor({ metadata, data, binaryData, immutable }: Stored<ConfigMap>) {
+  /** YAML is slow to read, and most changes are to an annotation, so what `previous` has read is used again. */
+  constructor({ metadata, data, binaryData, immutable }: Stored<ConfigMap>, previous?: Instance) {
     const { name, annotations = {} } = metadata;
     const { [STATUS_KEY]: status, ...rest } = data ?? {};
     const { owner, fault } = readOwner(metadata);
@@ -40,29 +46,17 @@ export class Instance {
     this.key = annotations[ANNOTATION.key];
     this.lastActivityMs = lastActivityMs(metadata);
     this.restartRequested = annotations[ANNOTATION.restartRequested];
-    const keyOnly = this.key === undefined ? undefined : { [ANNOTATION.key]: this.key };
-    this.#spec = { metadata: { name, annotations: keyOnly }, data: rest, binaryData, immutable };
-    this.#status = status;
-  }
 
-  /** Undefined when there are `faults`. */
-  get spec(): InstanceSpec | undefined {
-    return this.#parsed().value;
-  }
-
-  get faults(): Parsed<InstanceSpec>["faults"] {
-    return this.#parsed().faults;
-  }
-
-  get status(): InstanceStatus | undefined {
-    if (typeof this.#status === "string") this.#status = parseInstanceStatus(this.#status);
-    return this.#status;
-  }
-
-  #parsed(): Parsed<InstanceSpec> {
-    if ("faults" in this.#spec) return this.#spec;
-    const { value, faults } = checkInstance(this.#spec);
-    return (this.#spec = { value: value?.spec, faults, warnings: [] });
+    this.#specDigest = digest([this.key, rest, binaryData, immutable]);
+    this.#statusDigest = digest(status);
+    const checked =
+      previous && previous.#specDigest === this.#specDigest
+        ? { value: previous, faults: previous.faults }
+        : checkInstance({ metadata, data, binaryData, immutable });
+    this.spec = checked.value?.spec;
+    this.faults = checked.faults;
+    this.status =
+      previous && previous.#statusDigest === this.#statusDigest ? previous.status : parseInstanceStatus(status);
   }
 }
 

@@ -46,6 +46,7 @@ test("a place is kept through a repair, and offered, oldest first, once the pod 
   putWorkload(first);
   world.remove("workloads", "first");
   expect([third, second].map((instance) => ledger.request(instance, RUNNING, ONE))).not.toContain(undefined);
+  putWorkload(first);
 
   world.put("pods", {
     metadata: {
