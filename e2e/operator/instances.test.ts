@@ -1,6 +1,7 @@
 import { expect, test } from "@playwright/test";
-import { inAgent, kubectl } from "../support/cluster.ts";
-import { uniqueName } from "../support/keycloak.ts";
+import { apiFor } from "../support/api.ts";
+import { GREETER_HOST, inAgent, kubectl } from "../support/cluster.ts";
+import { createUser, uniqueName } from "../support/keycloak.ts";
 import {
   annotate,
   api,
@@ -228,6 +229,34 @@ test("a restored instance finds its files, and a second one with its key neither
   await createInstance({ ...withKey, name });
   await waitForNewPod(name, pod);
   expect(await inAgent(name, "cat ~/file")).toBe("kept\n");
+});
+
+test("a grant's placeholders restart nothing, and are there at the next start", async () => {
+  const user = await createUser("placeholders");
+  const client = await apiFor(user);
+  const name = await createInstance({ owner: user.sub, templateName: await createTemplate() });
+  const pod = await waitForNewPod(name);
+  const envMappings = [{ envName: "SDK_KEY", placeholder: "stand-in" }];
+  const { id } = await client.credentials.add.mutate({
+    name: "key",
+    value: uniqueName("value"),
+    hostPattern: GREETER_HOST,
+    envMappings,
+  });
+  await client.credentials.setAccess.mutate({ id, instanceIds: [name] });
+  await touch(name);
+  await holds(() => expectSamePod(name, pod), 1000);
+
+  await annotate(name, { "humr.ai/restart-requested": "once" });
+  await waitForNewPod(name, pod);
+  expect(await inAgent(name, "echo $SDK_KEY")).toBe("stand-in\n");
+  await client.credentials.delete.mutate({ id });
+});
+
+test("the agents' trust bundle is repaired", async () => {
+  const { data } = await api.secrets.get("humr-agent-ca");
+  await api.secrets.patch("humr-agent-ca", { stringData: { "ca.crt": "another CA" } });
+  await poll(async () => (await api.secrets.get("humr-agent-ca")).data).toEqual(data);
 });
 
 test("an idle instance sleeps with its spec untouched, and activity wakes it and keeps it awake", async () => {

@@ -1,3 +1,4 @@
+import { KubeError } from "@humr/lib/kube/errors";
 import { createTestLogger, eventually } from "@humr/lib/test/support";
 import { Queue } from "./queue.ts";
 
@@ -7,7 +8,7 @@ afterEach(() => stop.abort());
 
 /** Keys are grouped by their first letter. */
 function createQueue(work = () => undefined, concurrency = 1) {
-  const started = [];
+  const [started, logger] = [[], createTestLogger()];
   const reconcile = async (key) => {
     started.push(key);
     return work(key, started.filter((each) => each === key).length);
@@ -18,10 +19,15 @@ function createQueue(work = () => undefined, concurrency = 1) {
     concurrency,
     groupOf: (key) => key[0],
     signal: stop.signal,
-    logger: createTestLogger(),
+    logger,
   });
   const expectStarted = (keys) => eventually(() => expect(started.join(" ")).toBe(keys), 5000);
-  return { queue, expectStarted, add: (keys, priority) => keys.split(" ").forEach((key) => queue.add(key, priority)) };
+  return {
+    queue,
+    logger,
+    expectStarted,
+    add: (keys, priority) => keys.split(" ").forEach((key) => queue.add(key, priority)),
+  };
 }
 
 test("owners take turns, and a key waits once", async () => {
@@ -67,6 +73,15 @@ test("a failing key is retried later, and the others do not wait for it", async 
   });
   add("a1 a2");
   await expectStarted("a1 a2 a1 a1");
+});
+
+test("a refusal after an outage starts its own back-off", async () => {
+  const { add, expectStarted, logger } = createQueue((_key, times) => {
+    if (times <= 3) throw new KubeError(times <= 2 ? 503 : 403);
+  });
+  add("a1");
+  await expectStarted("a1 a1 a1 a1");
+  expect(logger.lines.map(({ failures }) => failures)).toEqual([1, 2, 1]);
 });
 
 test("a key comes back when it asks to, and a delay of years does not overflow into none", async () => {

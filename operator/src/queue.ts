@@ -33,7 +33,7 @@ export class Queue {
   readonly #running = new Map<string, Promise<void>>();
   readonly #runningByGroup = new Map<string, number>();
   readonly #addedWhileRunning = new Map<string, Priority>();
-  readonly #failures = new Map<string, number>();
+  readonly #failures = new Map<string, { count: number; maxMs: number }>();
   readonly #timers = new Map<string, { timer: NodeJS.Timeout; dueAt: number }>();
 
   constructor(options: QueueOptions) {
@@ -148,10 +148,12 @@ export class Queue {
       onResult?.("success", seconds());
     } catch (error) {
       if (signal.aborted) return;
-      const failures = (this.#failures.get(key) ?? 0) + 1;
       const isConflict = hasStatus(error, 409); // Someone wrote first, which is routine.
       const maxMs = hasStatus(error, 400, 403, 422) ? MAX_RETRY_MS.refusal : MAX_RETRY_MS.outage;
-      this.#failures.set(key, failures);
+      // Counted by kind: an API server that has just come back forbids for a moment, which must not cost minutes.
+      const before = this.#failures.get(key);
+      const failures = before?.maxMs === maxMs ? before.count + 1 : 1;
+      this.#failures.set(key, { count: failures, maxMs });
       this.addAfter(key, backoffMs(failures, FIRST_RETRY_MS, maxMs));
       const isNews = !isConflict && Number.isInteger(Math.log2(failures));
       logger[isNews ? "warn" : "debug"]("A reconcile failed", { error, queue: name, key, failures });
