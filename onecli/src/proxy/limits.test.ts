@@ -1,0 +1,107 @@
+import { once } from "node:events";
+import { createServer } from "node:net";
+import { sleep } from "@humr/lib/async";
+import { eventually, listenOnLoopback } from "@humr/lib/test/support";
+import { afterAll, beforeAll, describe, expect, test } from "@jest/globals";
+import { fetchAbsolute, fetchThrough, openTunnel, rawConnection, sendConnect } from "../../test/agent.ts";
+import { echo, startStack } from "../../test/stack.ts";
+
+let stack, destination;
+beforeAll(async () => {
+  stack = await startStack();
+  destination = await stack.destination();
+});
+afterAll(() => stack.stop());
+
+describe("deadlines", () => {
+  let proxy, token;
+  beforeAll(async () => {
+    const seconds = ["HANDSHAKE", "CONNECT", "RESPONSE", "IDLE", "APPROVAL"].map((name) => [`${name}_TIMEOUT_SECONDS`, "2"]);
+    proxy = await stack.startProxy(Object.fromEntries(seconds));
+    ({ token } = (await stack.user()).agent);
+  });
+
+  test.concurrent("an agent that stalls before its request is cut off", async () => {
+    const partial = rawConnection(proxy);
+    partial.socket.write("GET http://example.test/ HTTP/1.1\r\n");
+    const tunnel = rawConnection(proxy, (await sendConnect(proxy, token, destination.host)).socket);
+    const handshaken = rawConnection(proxy, (await openTunnel(proxy, token, destination.url)).socket);
+    await Promise.all([rawConnection(proxy), partial, tunnel, handshaken].map(({ closed }) => closed));
+    expect([partial.text().slice(0, 12), tunnel.text()]).toEqual(["HTTP/1.1 408", ""]);
+  });
+
+  test.concurrent("a destination that stalls in its handshake or before its headers is a 504", async () => {
+    const mute = await listenOnLoopback(createServer());
+    stack.onStop(mute.close);
+    const { url } = await stack.destination(() => undefined);
+    const answers = await Promise.all([
+      fetchThrough(proxy, token, `https://example.test:${mute.port}`),
+      fetchThrough(proxy, token, url),
+      fetchThrough(proxy, token, url, { headers: { expect: "100-continue" } }),
+    ]);
+    expect(answers.map(({ status }) => status)).toEqual([504, 504, 504]);
+  });
+
+  test.concurrent("a stream that goes quiet is cut", async () => {
+    const { url } = await stack.destination((_request, response) => response.write("start"));
+    await expect(fetchThrough(proxy, token, url)).rejects.toMatchObject({ code: "ECONNRESET" });
+  });
+
+  async function trickle(stream) {
+    for (let count = 0; count < 26; count++) await sleep(250, void stream.write("."));
+    stream.end();
+  }
+
+  test.concurrent("a download and an upload that outlast every deadline are not cut", async () => {
+    const { url } = await stack.destination((_request, response) => trickle(response));
+    const tunnel = await openTunnel(proxy, token, destination.url);
+    const upload = tunnel.start("/", { method: "POST" });
+    const [download, [response]] = await Promise.all([fetchThrough(proxy, token, url), once(upload, "response"), trickle(upload)]);
+    expect([download.text.length, response.statusCode]).toEqual([26, 200]);
+    tunnel.close();
+  });
+});
+
+test("an agent, an owner and the proxy each shed load at their limit, and recover", async () => {
+  const proxy = await stack.startProxy({ MAX_CONNECTIONS_PER_AGENT: "2", MAX_CONNECTIONS_PER_OWNER: "3", MAX_CONNECTIONS: "4" });
+  const [alice, bob] = [await stack.user(), await stack.user()];
+  const second = await alice.addAgent();
+  const outcomes = [];
+  for (const { token } of [alice.agent, alice.agent, alice.agent, second, second, bob.agent, bob.agent]) {
+    outcomes.push(await sendConnect(proxy, token, destination.host));
+  }
+  expect(outcomes.map(({ status }) => status)).toEqual([200, 200, 503, 200, 503, 200, 503]);
+  expect(outcomes[2].headers["retry-after"]).toBe("1");
+  for (const { socket } of outcomes) socket.destroy();
+  await eventually(async () => expect((await fetchThrough(proxy, alice.agent.token, destination.url)).status).toBe(200));
+});
+
+test("a connection cannot guess tokens, or send headers, without end", async () => {
+  const { socket, text, closed } = rawConnection(stack.proxy);
+  const ask = () => socket.write(`CONNECT ${destination.host} HTTP/1.1\r\n\r\n`);
+  socket.on("data", ask);
+  ask();
+  await closed;
+  expect(text().match(/HTTP\/1.1 407/g)).toHaveLength(4);
+
+  const plain = await stack.destination(echo, { secure: false });
+  const { token } = (await stack.user()).agent;
+  const send = (bytes) => fetchAbsolute(stack.proxy, token, plain.url, { headers: { "x-large": "a".repeat(bytes) } });
+  expect([(await send(8000)).status, (await send(33_000)).status]).toEqual([200, 431]);
+});
+
+test("stopping lets a request in flight finish, closes idle tunnels, and writes the last records", async () => {
+  const proxy = await stack.startProxy();
+  const user = await stack.user();
+  const slow = await stack.destination(() => undefined);
+  const idle = await openTunnel(proxy, user.agent.token, destination.url);
+  await idle.send();
+  const answer = fetchThrough(proxy, user.agent.token, slow.url);
+  const [, response] = await once(slow.server, "request");
+  const stopped = proxy.service.stop(20_000);
+  await once(idle.socket, "close");
+  response.end("done");
+  expect((await answer).text).toBe("done");
+  await stopped;
+  expect((await user.must("GET /audit?kind=request")).entries).toHaveLength(2);
+});
