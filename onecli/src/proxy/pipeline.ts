@@ -54,6 +54,7 @@ export async function serve(dependencies: PipelineDependencies, exchange: Exchan
   exchange.credentialIds = injections.map(({ credential }) => credential.id);
   if (injections.some(({ credential }) => credential.refreshAt <= Date.now())) {
     injections = await Promise.all(injections.map((injection) => refreshed(dependencies, agent.owner, injection)));
+    await review(dependencies, exchange);
   }
   for (const { credential } of injections) requireUsable(credential);
   if (!exchange.ended) dependencies.forwarder.forward(exchange, buildOutbound(request, target, injections));

@@ -2,11 +2,12 @@ import { LRUCache } from "lru-cache";
 import type { Changes } from "../store/changes.ts";
 import type { AgentPolicy } from "./agent-policy.ts";
 import { Slots } from "./limits.ts";
-import { overloaded } from "./refusal.ts";
+import { overloaded, unavailable } from "./refusal.ts";
 
 const MAX_BYTES = 64 * 1024 * 1024;
 const MAX_LOADS_PER_SOURCE = 64;
-const SHARE_LOAD_FOR_MS = 500;
+const MAX_STALENESS_MS = 1000;
+const MAX_ATTEMPTS = 3;
 
 type Load = (token: string) => Promise<AgentPolicy | undefined>;
 
@@ -33,7 +34,7 @@ export class PolicyCache {
       if (tokens?.delete(token) && tokens.size === 0) this.#tokensByOwner.delete(owner);
     },
   });
-  readonly #shared = new Map<string, { startedAt: number; result: ReturnType<Load> }>();
+  readonly #shared = new Map<string, ReturnType<Load>>();
   /** For each load under way, the owners that have changed since it began. Whose it is, is known only at its end. */
   readonly #changedDuringLoad = new Set<Set<string | undefined>>();
   readonly #loadsBySource = new Slots(MAX_LOADS_PER_SOURCE);
@@ -55,32 +56,32 @@ export class PolicyCache {
 
   /** Undefined if no agent has the token. One `source` can have few queries waiting, however many tokens it makes up. */
   async get(token: string, source: string): Promise<AgentPolicy | undefined> {
-    const cached = this.peek(token);
-    if (cached) return cached;
-    const shared = this.#shared.get(token);
-    if (shared && performance.now() - shared.startedAt < SHARE_LOAD_FOR_MS) return shared.result;
+    const known = this.peek(token) ?? this.#shared.get(token);
+    if (known) return known;
 
     if (!this.#loadsBySource.hasRoom(source)) throw overloaded("Too many tokens are being checked for this address");
     this.#loadsBySource.take(source);
-    const load = { startedAt: performance.now(), result: this.#loadAndKeep(token) };
+    const load = this.#loadAndKeep(token);
     this.#shared.set(token, load);
     try {
-      return await load.result;
+      return await load;
     } finally {
       this.#loadsBySource.release(source);
       if (this.#shared.get(token) === load) this.#shared.delete(token);
     }
   }
 
+  /** A slow answer is as old as its query. Unless nothing can have changed since, it is thrown away. */
   async #loadAndKeep(token: string): Promise<AgentPolicy | undefined> {
-    const changed = new Set<string | undefined>();
-    this.#changedDuringLoad.add(changed);
-    try {
-      const policy = await this.#load(token);
-      if (policy && !changed.has(policy.owner) && !changed.has(undefined)) this.#policies.set(token, policy);
-      return policy;
-    } finally {
-      this.#changedDuringLoad.delete(changed);
+    for (let attempt = 1; attempt <= MAX_ATTEMPTS; attempt++) {
+      const [changed, startedAt] = [new Set<string | undefined>(), performance.now()];
+      this.#changedDuringLoad.add(changed);
+      const policy = await this.#load(token).finally(() => this.#changedDuringLoad.delete(changed));
+      if (!policy) return undefined;
+      const unchanged = !changed.has(policy.owner) && !changed.has(undefined);
+      if (unchanged) this.#policies.set(token, policy);
+      if ((unchanged && this.#changes.fresh) || performance.now() - startedAt < MAX_STALENESS_MS) return policy;
     }
+    throw unavailable();
   }
 }
