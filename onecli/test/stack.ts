@@ -62,7 +62,15 @@ export async function startStack(settings = {}) {
   }
 
   const stack = {
-    ...{ folder, database, issuer, ca, destinationCa, serverIdentity, environment, maintenance, onStop },
+    folder,
+    database,
+    issuer,
+    ca,
+    destinationCa,
+    serverIdentity,
+    environment,
+    maintenance,
+    onStop,
     api: undefined,
     proxy: undefined,
     startApi: (more = {}) => start(apiSettings, startApi, more),

@@ -8,10 +8,11 @@ import { hasSchema, requireKeys } from "../store/startup.ts";
 import { Store } from "../store/store.ts";
 
 const MIGRATIONS = { "0001-initial": initial };
+const STATEMENT_TIMEOUT_MS = 10 * 60_000;
 
 /** Brings the schema up to date and lets the servers' role use it. Any number of replicas may run this at once. */
 export async function migrateStore(config: MaintenanceConfig, logger: Logger): Promise<void> {
-  const store = new Store(config, logger);
+  const store = new Store(config, logger, STATEMENT_TIMEOUT_MS);
   try {
     await waitForDatabase(store.db, logger);
     if (await hasSchema(store)) await requireKeys(store);

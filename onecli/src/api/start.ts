@@ -65,7 +65,7 @@ const unreadableSchema = z.object({ status: z.int().min(400).max(499) });
 /** System errors, PostgreSQL's classes for connections, resources and shutdown, and the driver's, which have no code. */
 function isDatabaseOutage(error: unknown): boolean {
   const code = errorCode(error);
-  return code ? /^(E[A-Z_]+$(?<!^ERR_.*)|08|53|55000|57)/.test(code) : /connection|timeout/i.test(describeError(error));
+  return code ? /^(E(?!RR_)|08|53|55000|57)/.test(code) : /connection|timeout/i.test(describeError(error));
 }
 
 function explain(error: unknown): [status: number, text: string] {

@@ -1,6 +1,12 @@
 import { expect, test } from "@jest/globals";
 import * as fc from "fast-check";
-import { formatHostPattern, matchesHost, parseAuthority, parseCredentialHostPattern, parseHostPattern } from "./host.ts";
+import {
+  formatHostPattern,
+  matchesHost,
+  parseAuthority,
+  parseCredentialHostPattern,
+  parseHostPattern,
+} from "./host.ts";
 
 const seeded = { seed: 5, numRuns: 300 };
 const matches = (pattern, authority) => {
@@ -54,7 +60,9 @@ const label = fc.stringMatching(/^[a-w][a-z0-9]{0,8}$/);
 const name = fc.array(label, { minLength: 1, maxLength: 4 }).map((labels) => labels.join("."));
 
 test("letter case and a trailing dot change nothing", async () => {
-  const spelled = name.chain((host) => fc.tuple(fc.constant(host), fc.mixedCase(fc.constant(host)), fc.constantFrom("", ".")));
+  const spelled = name.chain((host) =>
+    fc.tuple(fc.constant(host), fc.mixedCase(fc.constant(host)), fc.constantFrom("", ".")),
+  );
   await fc.assert(
     fc.property(spelled, ([host, cased, dot]) => matches(host, cased + dot) && matches(cased + dot, host)),
     seeded,

@@ -96,7 +96,10 @@ test("on plain paths, an inner wildcard agrees with a regular expression", async
   await fc.assert(
     fc.property(glob, fc.stringMatching(/^[ab]{1,5}(\/a)?$/), (inner, middle) => {
       const expected = new RegExp(`^${inner.replaceAll("*", "[^/]*")}$`).test(middle);
-      expect([might(`/x/${inner}/y`, `/x/${middle}/y`), surely(`/x/${inner}/y`, `/x/${middle}/y`)]).toEqual([expected, expected]);
+      expect([might(`/x/${inner}/y`, `/x/${middle}/y`), surely(`/x/${inner}/y`, `/x/${middle}/y`)]).toEqual([
+        expected,
+        expected,
+      ]);
     }),
     seeded,
   );

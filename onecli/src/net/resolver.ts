@@ -9,8 +9,8 @@ export type Resolve = (host: string, source: "system" | "dns") => Promise<string
  * server could keep from everybody, and its search domains would turn `postgres.humr` into a Service of the cluster.
  */
 export function createResolver(servers?: string[]): Resolve {
- const dns = new Resolver({ timeout: 2000, tries: 2 });
- if (servers) dns.setServers(servers);
+  const dns = new Resolver({ timeout: 2000, tries: 2 });
+  if (servers) dns.setServers(servers);
 
   async function query(host: string): Promise<string[]> {
     const [ipv4, ipv6] = [dns.resolve4(host), dns.resolve6(host)];

@@ -85,7 +85,12 @@ export async function loadAgentPolicy(
     if (!agent) return undefined;
     const { id: ownerId, suspended } = await getOwner(scope);
     return {
-      ...{ id: agent.id, identifier: agent.identifier, owner, ownerId, suspended, adminRules },
+      id: agent.id,
+      identifier: agent.identifier,
+      owner,
+      ownerId,
+      suspended,
+      adminRules,
       denyByDefault: agent.defaultAction === "block",
       rules: (await loadAgentRules(scope, agent.id)).map(compileRule),
       injections: compileInjections(scope, providers, await loadGranted(scope, agent)),

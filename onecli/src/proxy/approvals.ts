@@ -38,7 +38,10 @@ async function describeRequest(exchange: Exchange, rule: CompiledRule): Promise<
     ([name]) => !SENSITIVE_HEADER.test(name),
   );
   return {
-    ...{ method, path, host: origin.host, ruleName: rule.name },
+    method,
+    path,
+    host: origin.host,
+    ruleName: rule.name,
     url: `${origin.secure ? "https" : "http"}://${origin.authority}${path}${query}`,
     headers: Object.fromEntries(headers.map(([name, value]) => [name, value.toString()])),
     bodyPreview: await previewBody(exchange),

@@ -35,14 +35,19 @@ test("a private destination is refused in every spelling, until an administrator
 test("the address that was checked is the one dialled", async () => {
   const answers = [["127.0.0.1"], ["127.0.0.2"]];
   const proxy = await stack.startProxy({ ALLOWED_PRIVATE_DESTINATIONS: "127.0.0.1/32" }, async () => answers.shift());
-  const plain = await stack.destination((_request, response) => response.setHeader("connection", "close").end(), { secure: false });
+  const plain = await stack.destination((_request, response) => response.setHeader("connection", "close").end(), {
+    secure: false,
+  });
   expect([(await fetchAbsolute(proxy, token, plain.url)).status, answers.length]).toEqual([200, 1]);
   expect((await fetchAbsolute(proxy, token, plain.url)).json.error).toBe("private_destination");
 });
 
 test("the API cannot be reached, even where its host is allowed", async () => {
   const url = `http://localhost:${stack.api.port}/api/health`;
-  const proxy = await stack.startProxy({ API_PORT: String(stack.api.port), ALLOWED_PRIVATE_DESTINATIONS: "localhost,127.0.0.0/8" });
+  const proxy = await stack.startProxy({
+    API_PORT: String(stack.api.port),
+    ALLOWED_PRIVATE_DESTINATIONS: "localhost,127.0.0.0/8",
+  });
   expect((await fetchAbsolute(proxy, token, url)).json.error).toBe("private_destination");
   expect((await fetchAbsolute(proxy, token, url.replace("localhost", "127.0.0.1"))).status).toBe(403);
   // A proxy that takes the API to be on another port shows that nothing else is in the way.
@@ -58,12 +63,18 @@ test("owners share no connection to a destination", async () => {
 
 async function startCorporateProxy(scheme) {
   const asked = [];
-  const server = scheme === "https" ? createHttpsServer(await stack.destinationCa.issue(["127.0.0.1"])) : createHttpServer();
+  const server =
+    scheme === "https" ? createHttpsServer(await stack.destinationCa.issue(["127.0.0.1"])) : createHttpServer();
   server.on("connect", ({ url, headers }, socket) => {
     if (headers["proxy-authorization"] !== `Basic ${btoa("corp:p@ss")}`) return socket.end("HTTP/1.1 407 No\r\n\r\n");
     asked.push(url);
     const onward = connect(destination.port, "127.0.0.1", () => socket.write("HTTP/1.1 200 OK\r\n\r\n"));
-    socket.on("error", () => undefined).on("close", () => onward.destroy()).pipe(onward).on("error", () => undefined).pipe(socket);
+    socket
+      .on("error", () => undefined)
+      .on("close", () => onward.destroy())
+      .pipe(onward)
+      .on("error", () => undefined)
+      .pipe(socket);
   });
   const { port, close } = await listenOnLoopback(server);
   stack.onStop(close);
@@ -100,12 +111,15 @@ test.each([
 ])("with both CAs in the bundle, agents trust the old one and a new one of %s", async (_name, algorithm, format) => {
   const next = await createCa("Next CA", { algorithm });
   // As Notepad saves it, with the key in the same file.
-  const file = stack.folder.write(Buffer.from(`\ufeff${next.cert}${next.key(format)}`.replaceAll("\n", "\r\n"), "utf16le"));
+  const file = stack.folder.write(
+    Buffer.from(`\ufeff${next.cert}${next.key(format)}`.replaceAll("\n", "\r\n"), "utf16le"),
+  );
   const api = await stack.startApi({ CA_OTHER_CERTS_FILE: file });
   const ca = await (await fetch(`${api.url}/api/gateway/ca`)).text();
   expect(ca).not.toContain("PRIVATE");
   const proxy = await stack.startProxy({ CA_CERT_FILE: file, CA_KEY_FILE: file });
-  for (const { port } of [stack.proxy, proxy]) expect((await fetchThrough({ port, ca }, token, destination.url)).status).toBe(200);
+  for (const { port } of [stack.proxy, proxy])
+    expect((await fetchThrough({ port, ca }, token, destination.url)).status).toBe(200);
   await expect(fetchThrough({ ...proxy, ca: stack.ca.cert }, token, destination.url)).rejects.toThrow(/certificate/);
   await Promise.all([api.service.stop(), proxy.service.stop()]);
 });

@@ -126,7 +126,9 @@ test.each([
   await user.addSecret({ hostPattern: plain.host, allowPlainHttp: true, injectionConfig: { headerName: "X-Plain" } });
   const { json } = await send(stack.proxy, user.agent.token, `${plain.url}/a?b`, { method: "POST", body: "hello" });
   expect(json).toEqual({
-    ...{ method: "POST", url: "/a?b", body: "hello" },
+    method: "POST",
+    url: "/a?b",
+    body: "hello",
     headers: { host: plain.host, connection: "keep-alive", "content-length": "5", "x-plain": "s3cret" },
   });
 });

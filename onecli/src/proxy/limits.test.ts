@@ -16,7 +16,10 @@ afterAll(() => stack.stop());
 describe("deadlines", () => {
   let proxy, token;
   beforeAll(async () => {
-    const seconds = ["HANDSHAKE", "CONNECT", "RESPONSE", "IDLE", "APPROVAL"].map((name) => [`${name}_TIMEOUT_SECONDS`, "2"]);
+    const seconds = ["HANDSHAKE", "CONNECT", "RESPONSE", "IDLE", "APPROVAL"].map((name) => [
+      `${name}_TIMEOUT_SECONDS`,
+      "2",
+    ]);
     proxy = await stack.startProxy(Object.fromEntries(seconds));
     ({ token } = (await stack.user()).agent);
   });
@@ -56,14 +59,22 @@ describe("deadlines", () => {
     const { url } = await stack.destination((_request, response) => trickle(response));
     const tunnel = await openTunnel(proxy, token, destination.url);
     const upload = tunnel.start("/", { method: "POST" });
-    const [download, [response]] = await Promise.all([fetchThrough(proxy, token, url), once(upload, "response"), trickle(upload)]);
+    const [download, [response]] = await Promise.all([
+      fetchThrough(proxy, token, url),
+      once(upload, "response"),
+      trickle(upload),
+    ]);
     expect([download.text.length, response.statusCode]).toEqual([26, 200]);
     tunnel.close();
   });
 });
 
 test("an agent, an owner and the proxy each shed load at their limit, and recover", async () => {
-  const proxy = await stack.startProxy({ MAX_CONNECTIONS_PER_AGENT: "2", MAX_CONNECTIONS_PER_OWNER: "3", MAX_CONNECTIONS: "4" });
+  const proxy = await stack.startProxy({
+    MAX_CONNECTIONS_PER_AGENT: "2",
+    MAX_CONNECTIONS_PER_OWNER: "3",
+    MAX_CONNECTIONS: "4",
+  });
   const [alice, bob] = [await stack.user(), await stack.user()];
   const second = await alice.addAgent();
   const outcomes = [];
@@ -73,7 +84,9 @@ test("an agent, an owner and the proxy each shed load at their limit, and recove
   expect(outcomes.map(({ status }) => status)).toEqual([200, 200, 503, 200, 503, 200, 503]);
   expect(outcomes[2].headers["retry-after"]).toBe("1");
   for (const { socket } of outcomes) socket.destroy();
-  await eventually(async () => expect((await fetchThrough(proxy, alice.agent.token, destination.url)).status).toBe(200));
+  await eventually(async () =>
+    expect((await fetchThrough(proxy, alice.agent.token, destination.url)).status).toBe(200),
+  );
 });
 
 test("a connection cannot guess tokens, or send headers, without end", async () => {

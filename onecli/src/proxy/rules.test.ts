@@ -49,7 +49,16 @@ test("no spelling evades a block", async () => {
   const user = await stack.user();
   await user.addRule({ action: "block", hostPattern: "api.example.test", pathPattern: "/admin", method: "GET" });
   const before = destination.seen.length;
-  for (const path of ["/ADMIN", "/%61dmin", "/x/../admin", "/x/%2e%2e/admin", "/admin?x=1", "/admin/", "//admin", "/admin;x"]) {
+  for (const path of [
+    "/ADMIN",
+    "/%61dmin",
+    "/x/../admin",
+    "/x/%2e%2e/admin",
+    "/admin?x=1",
+    "/admin/",
+    "//admin",
+    "/admin;x",
+  ]) {
     expect([path, await outcome(user.agent, path)]).toEqual([path, "blocked_by_policy"]);
   }
   for (const options of [
@@ -73,11 +82,19 @@ test("deny-by-default lets through only what a rule surely allows", async () => 
   await user.addRule({ action: "allow", pathPattern: "*/git-upload-pack", method: "POST" });
   await user.addRule({ action: "rate_limit", rateLimit: 100, rateLimitWindow: "day" });
 
-  for (const path of ["/public/a", "/a.git/info/refs?service=git-upload-pack"]) expect(await outcome(user.agent, path)).toBe("passed");
-  for (const path of ["/private", "/public/../private", "/public/..%2fprivate", "/a.git/info/refs?service=git-receive-pack"]) {
+  for (const path of ["/public/a", "/a.git/info/refs?service=git-upload-pack"])
+    expect(await outcome(user.agent, path)).toBe("passed");
+  for (const path of [
+    "/private",
+    "/public/../private",
+    "/public/..%2fprivate",
+    "/a.git/info/refs?service=git-receive-pack",
+  ]) {
     expect(await outcome(user.agent, path)).toBe("blocked_by_default_policy");
   }
-  expect(await outcome(user.agent, "/public/a", { headers: { "x-http-method-override": "DELETE" } })).toBe("blocked_by_default_policy");
+  expect(await outcome(user.agent, "/public/a", { headers: { "x-http-method-override": "DELETE" } })).toBe(
+    "blocked_by_default_policy",
+  );
   expect(await outcome(user.agent, "/", { host: "bank.example.test" })).toBe("blocked_by_default_policy");
   expect(await outcome(other, "/private")).toBe("passed");
 });
@@ -90,7 +107,9 @@ test("no user can lift the administrator's rules, and those lift none of the use
   const [, { id, hostPattern }] = await user.must("GET /admin-rules");
   expect([hostPattern, (await user.call(`DELETE /rules/${encodeURIComponent(id)}`)).status]).toEqual([host, 404]);
 
-  expect((await send(user.agent, "/new", { host })).json.message).toBe('The administrator\'s rule "No pastes" blocks this request');
+  expect((await send(user.agent, "/new", { host })).json.message).toBe(
+    'The administrator\'s rule "No pastes" blocks this request',
+  );
   expect(await outcome(user.agent, "/status", { host })).toBe("passed");
   expect(await outcome(strict.agent, "/status", { host })).toBe("blocked_by_policy");
 });
@@ -101,7 +120,9 @@ test("a rate limit holds across replicas, for each agent apart, and a refused re
   const user = await stack.user();
   await user.addRule({ action: "rate_limit", rateLimit: 8, rateLimitWindow: "day" });
   await user.addRule({ action: "rate_limit", rateLimit: 7, rateLimitWindow: "day", pathPattern: "/a" });
-  const answers = await Promise.all(Array.from({ length: 20 }, (_, n) => send(user.agent, "/a", { proxy: n % 2 ? second : stack.proxy })));
+  const answers = await Promise.all(
+    Array.from({ length: 20 }, (_, n) => send(user.agent, "/a", { proxy: n % 2 ? second : stack.proxy })),
+  );
 
   const refused = answers.filter(({ status }) => status !== 200);
   expect(refused).toHaveLength(13);
@@ -117,7 +138,8 @@ describe("manual approval", () => {
   async function userWhoApproves() {
     const user = await stack.user();
     await user.addRule({ name: "Ask me", action: "manual_approval", method: "POST" });
-    const pending = async (query = "") => pendingApprovalsSchema.parse(await user.must(`GET /approvals/pending${query}`)).requests;
+    const pending = async (query = "") =>
+      pendingApprovalsSchema.parse(await user.must(`GET /approvals/pending${query}`)).requests;
     const decide = ({ id }, decision) => user.call(`POST /approvals/${id}/decision`, { decision });
     return { ...user, pending, decide };
   }
@@ -127,10 +149,19 @@ describe("manual approval", () => {
     const { id } = await user.addSecret({ hostPattern: destination.host, value: "old" });
     const body = `\0${"é".repeat(200_000)}`;
     const waiting = user.pending();
-    const answer = send(user.agent, "/held?to=bob", { method: "POST", body, headers: { authorization: "mine", "x-a": "1" }, proxy: second });
+    const answer = send(user.agent, "/held?to=bob", {
+      method: "POST",
+      body,
+      headers: { authorization: "mine", "x-a": "1" },
+      proxy: second,
+    });
     const [approval] = await waiting;
     expect(approval).toMatchObject({ method: "POST", url: `${destination.url}/held?to=bob`, ruleName: "Ask me" });
-    expect([approval.agent.externalId, approval.headers["x-a"], approval.headers.authorization]).toEqual([user.agent.identifier, "1", undefined]);
+    expect([approval.agent.externalId, approval.headers["x-a"], approval.headers.authorization]).toEqual([
+      user.agent.identifier,
+      "1",
+      undefined,
+    ]);
     expect(approval.bodyPreview).toMatch(/^\0é{2000,2048}.?…$/);
     expect(destination.seen.filter(({ url }) => url.startsWith("/held"))).toEqual([]);
 
@@ -147,14 +178,19 @@ describe("manual approval", () => {
     const [approval] = await user.pending();
     const watching = user.pending(`?exclude=${approval.id}`);
     await user.decide(approval, "deny");
-    expect(await answer).toMatchObject({ status: 403, json: { error: "manual_approval_denied", approval_id: approval.id } });
+    expect(await answer).toMatchObject({
+      status: 403,
+      json: { error: "manual_approval_denied", approval_id: approval.id },
+    });
     expect([approval.bodyPreview, await watching]).toEqual(["short", []]);
   });
 
   test("a body behind Expect: 100-continue is shown too", async () => {
     const user = await userWhoApproves();
     const tunnel = await openTunnel(stack.proxy, user.agent.token, destination.url);
-    const request = tunnel.start("/", { method: "POST", headers: { expect: "100-continue" } }).on("continue", () => request.end("late"));
+    const request = tunnel
+      .start("/", { method: "POST", headers: { expect: "100-continue" } })
+      .on("continue", () => request.end("late"));
     const answered = once(request, "response");
     const [approval] = await user.pending();
     await user.decide(approval, "approve");
@@ -168,7 +204,10 @@ describe("manual approval", () => {
     expect((await send(user.agent, "/", { method: "POST", proxy: hasty })).json.message).toMatch("in time");
 
     const tunnel = await openTunnel(stack.proxy, user.agent.token, destination.url);
-    tunnel.start("/", { method: "POST" }).on("error", () => undefined).end();
+    tunnel
+      .start("/", { method: "POST" })
+      .on("error", () => undefined)
+      .end();
     const [abandoned] = await user.pending();
     tunnel.close();
     await user.pending(`?exclude=${abandoned.id}`);
@@ -191,7 +230,9 @@ describe("manual approval", () => {
     const answers = Array.from({ length: 21 }, () => outcome(user.agent, "/", { method: "POST" }));
     expect(await Promise.race(answers)).toBe("overloaded");
     expect(await user.pending()).toHaveLength(20);
-    await stack.registrar().must("POST /registrar/agents/remove", { owner: user.sub, identifier: user.agent.identifier });
+    await stack
+      .registrar()
+      .must("POST /registrar/agents/remove", { owner: user.sub, identifier: user.agent.identifier });
     expect(await Promise.all(answers)).not.toContain("passed");
   });
 });

@@ -36,7 +36,13 @@ export async function startProxy(
   const connections = new Connections(config);
 
   const dependencies: ServerDependencies = {
-    ...{ config, authority, guard, forwarder, connections, keyring: store.keyring, logger: service.logger },
+    config,
+    authority,
+    guard,
+    forwarder,
+    connections,
+    keyring: store.keyring,
+    logger: service.logger,
     policies: new PolicyCache(changes, (token) => loadAgentPolicy(store, token, shared)),
     rateLimiter: new RateLimiter(store),
     approvals: { store, changes, timeoutSeconds: config.APPROVAL_TIMEOUT_SECONDS, stopping: service.stopping },

@@ -7,7 +7,15 @@ import { sleep } from "@humr/lib/async";
 import { eventually, listenOnLoopback } from "@humr/lib/test/support";
 import { afterAll, beforeAll, expect, test } from "@jest/globals";
 import { WebSocket, WebSocketServer } from "ws";
-import { fetchAbsolute, fetchThrough, openTunnel, proxyAuthorization, rawConnection, readAnswer, sendConnect } from "../../test/agent.ts";
+import {
+  fetchAbsolute,
+  fetchThrough,
+  openTunnel,
+  proxyAuthorization,
+  rawConnection,
+  readAnswer,
+  sendConnect,
+} from "../../test/agent.ts";
 import { echo, startStack } from "../../test/stack.ts";
 
 let stack, user, token;
@@ -19,7 +27,8 @@ beforeAll(async () => {
 afterAll(() => stack.stop());
 
 const tunnelTo = ({ url }) => openTunnel(stack.proxy, token, url);
-const noConnectionsLeft = () => eventually(async () => expect(await stack.proxy.metric("humr_proxy_connections")).toBe(0));
+const noConnectionsLeft = () =>
+  eventually(async () => expect(await stack.proxy.metric("humr_proxy_connections")).toBe(0));
 
 test("nothing is relayed without a valid token", async () => {
   const plain = await stack.destination(echo, { secure: false });
@@ -40,7 +49,9 @@ test("the challenge can be answered on the same connection", async () => {
   socket.write(`CONNECT ${plain.host} HTTP/1.1\r\n\r\n`);
   await eventually(() => expect(text()).toMatch(/^HTTP\/1.1 407 .*\}\n$/s));
   // The first request follows at once, without waiting for the tunnel.
-  socket.write(`CONNECT ${plain.host} HTTP/1.1\r\nProxy-Authorization: ${proxyAuthorization(token)}\r\n\r\nGET /in HTTP/1.1\r\n\r\n`);
+  socket.write(
+    `CONNECT ${plain.host} HTTP/1.1\r\nProxy-Authorization: ${proxyAuthorization(token)}\r\n\r\nGET /in HTTP/1.1\r\n\r\n`,
+  );
   await eventually(() => expect(text()).toMatch(/200 Connection Established.*200 OK.*"url":"\/in"/s));
   socket.destroy();
 });
@@ -58,11 +69,26 @@ test("the proxy's port serves no management route, and a tunnel takes only paths
 test("errors, compression, repeated headers and file names pass unchanged", async () => {
   const body = gzipSync("not for you");
   const name = Buffer.from('attachment; filename="žluť.txt"').toString("latin1");
-  const sent = ["Content-Disposition", name, "WWW-Authenticate", "Basic", "Set-Cookie", "a=1", "Set-Cookie", "b=2", "Content-Encoding", "gzip"];
+  const sent = [
+    "Content-Disposition",
+    name,
+    "WWW-Authenticate",
+    "Basic",
+    "Set-Cookie",
+    "a=1",
+    "Set-Cookie",
+    "b=2",
+    "Content-Encoding",
+    "gzip",
+  ];
   const fields = ["Content-Length", body.length, ...sent, "Connection", "X-Hop", "X-Hop", 1];
   const head = fields.map((field, index) => (index % 2 ? `${field}\r\n` : `${field}: `)).join("");
   const raw = await listenOnLoopback(
-    createServer((socket) => socket.once("data", () => socket.end(Buffer.concat([Buffer.from(`HTTP/1.1 401 Nope\r\n${head}\r\n`, "latin1"), body])))),
+    createServer((socket) =>
+      socket.once("data", () =>
+        socket.end(Buffer.concat([Buffer.from(`HTTP/1.1 401 Nope\r\n${head}\r\n`, "latin1"), body])),
+      ),
+    ),
   );
   stack.onStop(raw.close);
   const answer = await fetchThrough(stack.proxy, token, `http://example.test:${raw.port}`);
@@ -81,7 +107,11 @@ test("HEAD, 204, 304, early hints and trailers leave the tunnel usable", async (
     response.end();
   });
   const tunnel = await tunnelTo(destination);
-  expect(await tunnel.send("/200", { method: "HEAD" })).toMatchObject({ status: 200, headers: { "content-length": "1234" }, text: "" });
+  expect(await tunnel.send("/200", { method: "HEAD" })).toMatchObject({
+    status: 200,
+    headers: { "content-length": "1234" },
+    text: "",
+  });
   expect((await tunnel.send("/204")).status).toBe(204);
   expect((await tunnel.send("/304")).status).toBe(304);
   const { text, response } = await tunnel.send("/trailers");
@@ -148,7 +178,9 @@ test("a slow destination slows the agent, and gets every byte", async () => {
 });
 
 test("an answer that comes before the body has been sent reaches the agent", async () => {
-  const tunnel = await tunnelTo(await stack.destination((_request, response) => response.writeHead(413).end("too big")));
+  const tunnel = await tunnelTo(
+    await stack.destination((_request, response) => response.writeHead(413).end("too big")),
+  );
   const request = tunnel.start("/", { method: "POST" });
   request.write("start");
   expect(await readAnswer((await once(request, "response"))[0])).toMatchObject({ status: 413, text: "too big" });
@@ -172,7 +204,10 @@ test("it is the destination that answers Expect: 100-continue", async () => {
     request.on("continue", () => (continued = Boolean(request.end("payload"))));
     return { ...(await readAnswer((await once(request, "response"))[0]).finally(tunnel.close)), continued };
   }
-  expect(await upload("/yes")).toMatchObject({ continued: true, json: { body: "payload", headers: { authorization: "Bearer s3cret" } } });
+  expect(await upload("/yes")).toMatchObject({
+    continued: true,
+    json: { body: "payload", headers: { authorization: "Bearer s3cret" } },
+  });
   expect(await upload("/no")).toMatchObject({ continued: false, status: 403, text: "no" });
 });
 
@@ -180,8 +215,13 @@ test("a WebSocket gets the credential and the rules, and closes from either end"
   const destination = await stack.destination();
   await user.addSecret({ hostPattern: destination.host, pathPattern: "/chat" });
   await user.addRule({ hostPattern: destination.host, pathPattern: "/blocked", action: "block" });
-  const server = new WebSocketServer({ server: destination.server, verifyClient: ({ req }) => "authorization" in req.headers });
-  server.on("connection", (peer, { headers }) => peer.on("message", (data) => peer.send(data)).send(headers.authorization));
+  const server = new WebSocketServer({
+    server: destination.server,
+    verifyClient: ({ req }) => "authorization" in req.headers,
+  });
+  server.on("connection", (peer, { headers }) =>
+    peer.on("message", (data) => peer.send(data)).send(headers.authorization),
+  );
   async function open(path) {
     const { socket } = await tunnelTo(destination);
     return new WebSocket(`wss://${destination.host}${path}`, "chat", { createConnection: () => socket });
@@ -215,7 +255,9 @@ test("an upgrade to another protocol is not passed on", async () => {
 test("a destination that is down is a 502, and one that dies mid-answer is not made to look complete", async () => {
   const dying = await stack.destination((_request, response) => response.write("half", () => response.destroy()));
   for (const headers of [{}, { expect: "100-continue" }]) {
-    await expect(fetchThrough(stack.proxy, token, dying.url, { headers })).rejects.toMatchObject({ code: "ECONNRESET" });
+    await expect(fetchThrough(stack.proxy, token, dying.url, { headers })).rejects.toMatchObject({
+      code: "ECONNRESET",
+    });
   }
   await dying.close();
   const { status, json } = await fetchThrough(stack.proxy, token, dying.url);
@@ -237,7 +279,10 @@ test("half-closed connections are freed at every stage", async () => {
   const silent = await stack.destination(() => undefined);
   const outer = async () => (await sendConnect(stack.proxy, token, silent.host)).socket.resume();
   const [idle, waiting] = [await tunnelTo(silent), await tunnelTo(silent)];
-  waiting.start().on("error", () => undefined).end();
+  waiting
+    .start()
+    .on("error", () => undefined)
+    .end();
   const [request] = await once(silent.server, "request");
   const abandoned = once(request.socket, "close");
   for (const socket of [rawConnection(stack.proxy).socket, await outer(), idle.socket, waiting.socket]) socket.end();

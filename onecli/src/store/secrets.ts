@@ -27,7 +27,15 @@ const PREVIEW_FROM_LENGTH = 24;
 function describe(row: SecretRow, usage: Usage): Secret {
   const { id, name, type, hostPattern, pathPattern, injectionConfig, allowPlainHttp, preview } = row;
   return {
-    ...{ id, name, type, hostPattern, pathPattern, injectionConfig, allowPlainHttp, preview, ...usage },
+    id,
+    name,
+    type,
+    hostPattern,
+    pathPattern,
+    injectionConfig,
+    allowPlainHttp,
+    preview,
+    ...usage,
     typeLabel: SECRET_PRESETS[type].label,
     metadata: { envMappings: secretEnvMappings(row), ...(row.authMode && { authMode: row.authMode }) },
     createdAt: row.createdAt.toISOString(),

@@ -21,9 +21,9 @@ export class Store {
   readonly db: Kysely<Tables>;
   readonly keyring: Keyring;
 
-  constructor(config: StoreConfig, logger: Logger) {
+  constructor(config: StoreConfig, logger: Logger, statementTimeoutMs?: number) {
     const camelCase = new CamelCasePlugin({ maintainNestedObjectKeys: true });
-    this.db = openDatabase<Tables>(config, logger).withPlugin(camelCase);
+    this.db = openDatabase<Tables>(config, logger, statementTimeoutMs).withPlugin(camelCase);
     this.keyring = new Keyring(config.SECRET_ENCRYPTION_KEY, config.SECRET_ENCRYPTION_OTHER_KEYS);
   }
 

@@ -50,7 +50,10 @@ export const containerRoutes: Routes<OwnerCall> = {
       const env = {
         ...(!placeholders.CLAUDE_CODE_OAUTH_TOKEN && { ANTHROPIC_API_KEY: PLACEHOLDER }),
         ...placeholders,
-        ...{ HTTPS_PROXY: proxyUrl, HTTP_PROXY: proxyUrl, https_proxy: proxyUrl, http_proxy: proxyUrl },
+        HTTPS_PROXY: proxyUrl,
+        HTTP_PROXY: proxyUrl,
+        https_proxy: proxyUrl,
+        http_proxy: proxyUrl,
         NODE_EXTRA_CA_CERTS: CA_PATH,
         NODE_USE_ENV_PROXY: "1",
         GIT_TERMINAL_PROMPT: "0",

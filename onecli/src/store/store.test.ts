@@ -1,0 +1,168 @@
+import { execFile } from "node:child_process";
+import { promisify } from "node:util";
+import { createTestDatabase, query } from "@humr/lib/test/postgres";
+import { createTestLogger, eventually } from "@humr/lib/test/support";
+import { afterAll, beforeAll, expect, test } from "@jest/globals";
+import { fetchThrough } from "../../test/agent.ts";
+import { dump, ownedTables } from "../../test/database.ts";
+import { startProvider } from "../../test/provider.ts";
+import { newKey, startStack } from "../../test/stack.ts";
+import { migrateStore } from "../admin/migrate.ts";
+import { rotateKey } from "../admin/rotate-key.ts";
+import { SEALED_COLUMNS } from "./tables.ts";
+
+let stack, destination, alice, bob;
+beforeAll(async () => {
+  const provider = await startProvider();
+  stack = await startStack(provider.settings());
+  stack.onStop(provider.close);
+  destination = await stack.destination();
+  [alice, bob] = [await stack.user("alice"), await stack.user("bob")];
+  // A row of each owner in every table.
+  for (const user of [alice, bob]) {
+    await user.addSecret({
+      hostPattern: destination.host,
+      value: `${user.sub}-s3cret`,
+      access: { agentIdentifiers: [user.agent.identifier] },
+    });
+    await user.must("POST /connections", { provider: "github", ...provider.grant() });
+    await user.addRule({ action: "rate_limit", rateLimit: 10_000, rateLimitWindow: "day" });
+    await sent(user);
+    await eventually(async () => expect((await user.must("GET /secrets"))[0].lastUsedAt).not.toBeNull());
+  }
+  await query(
+    stack.database.ownerUrl,
+    "insert into approvals (owner, agent_id, expires_at) select owner, id, now() from agents",
+  );
+});
+afterAll(() => stack.stop());
+
+async function sent({ agent }, proxy = stack.proxy) {
+  const { json } = await fetchThrough(proxy, agent.token, destination.url);
+  return json.error ?? json.headers.authorization;
+}
+const asServer = (owner, text) => query(stack.database.serverUrl, `set onecli.owner = '${owner}'; ${text}`);
+
+test("a query without WHERE sees one owner's rows in every table, and none without an owner", async () => {
+  for (const table of await ownedTables(stack.database)) {
+    const select = `select distinct owner from ${table} order by 1`;
+    expect([table, await query(stack.database.superuserUrl, select)]).toEqual([
+      table,
+      [{ owner: "alice" }, { owner: "bob" }],
+    ]);
+    expect(await asServer("alice", select)).toEqual([{ owner: "alice" }]);
+    expect([await asServer("", select), await query(stack.database.serverUrl, select)]).toEqual([[], []]);
+  }
+});
+
+test("the servers' role cannot write across owners, alter the trail or turn security off", async () => {
+  expect(await asServer("alice", "update rules set name = 'mine' returning owner")).toEqual([{ owner: "alice" }]);
+  const [{ id }] = await bob.must("GET /secrets");
+  for (const [statement, reason] of [
+    ["update rules set owner = 'bob'", "row-level security"],
+    ["insert into owners (owner) values ('carol')", "row-level security"],
+    [`insert into grants (owner, agent_id, secret_id) select owner, id, '${id}' from agents`, "foreign key"],
+    ["update audit set path = ''", "permission denied"],
+    ["truncate secrets cascade", "permission denied"],
+    ["alter table secrets no force row level security", "must be owner"],
+  ]) {
+    await expect(asServer("alice", statement)).rejects.toThrow(reason);
+  }
+});
+
+test("no value or token is stored in clear", async () => {
+  const stored = (await dump(stack.database)).join("\n");
+  expect(stored).toContain(destination.host);
+  for (const secret of ["s3cret", "access-", "refresh-", alice.agent.token.slice(4)]) {
+    for (const form of [secret, Buffer.from(secret).toString("hex")]) expect(stored).not.toContain(form);
+  }
+});
+
+test("neither server starts under a role that row-level security does not bind", async () => {
+  const { superuserUrl, ownerUrl, serverRole } = stack.database;
+  await expect(stack.startApi({ DATABASE_URL: superuserUrl })).rejects.toThrow("superuser");
+  await expect(stack.startProxy({ DATABASE_URL: ownerUrl })).rejects.toThrow("owns the table");
+  for (const [change, undo, reason] of [
+    [`alter role ${serverRole} bypassrls`, `alter role ${serverRole} nobypassrls`, "BYPASSRLS"],
+    ["alter table rules disable row level security", "alter table rules enable row level security", "table rules"],
+  ]) {
+    await query(superuserUrl, change);
+    await expect(stack.startApi().finally(() => query(superuserUrl, undo))).rejects.toThrow(reason);
+  }
+});
+
+test("replicas can migrate at once, and no server starts before that", async () => {
+  const { ownerUrl, serverUrl, serverRole } = await createTestDatabase();
+  await expect(stack.startApi({ DATABASE_URL: serverUrl })).rejects.toThrow("humr admin migrate");
+  const logger = createTestLogger();
+  const config = stack.maintenance({ DATABASE_URL: ownerUrl, DATABASE_SERVER_ROLE: serverRole });
+  await Promise.all([1, 2, 3, 4].map(() => migrateStore(config, logger)));
+  expect(logger.lines.map(({ migration }) => migration)).toEqual(["0001-initial"]);
+  const api = await stack.startApi({ DATABASE_URL: serverUrl });
+  expect(await stack.client({ sub: "first" }, api).must("GET /secrets")).toEqual([]);
+});
+
+test("a wrong key stops every command before it writes", async () => {
+  const wrong = { SECRET_ENCRYPTION_KEY: newKey() };
+  const before = await dump(stack.database);
+  const maintain = (task) => (settings) => task(stack.maintenance(settings), createTestLogger());
+  for (const start of [stack.startApi, stack.startProxy, maintain(migrateStore), maintain(rotateKey)]) {
+    await expect(start(wrong)).rejects.toThrow(/^Wrong encryption key: 6 stored values need/);
+  }
+  expect(await dump(stack.database)).toEqual(before);
+});
+
+test("a ciphertext copied to another owner's row is not sent", async () => {
+  const thief = await stack.user("thief");
+  await thief.addSecret({ hostPattern: destination.host });
+  const copy =
+    "update secrets set sealed_value = (select sealed_value from secrets where owner = 'alice') where owner = 'thief'";
+  await query(stack.database.ownerUrl, copy);
+  expect([await sent(thief), await sent(alice)]).toEqual(["credential_expired", "Bearer alice-s3cret"]);
+  await stack.registrar().must("POST /registrar/owners/purge", { owner: "thief" });
+});
+
+test("key rotation knows every encrypted column", async () => {
+  const columns = await query(
+    stack.database.ownerUrl,
+    "select table_name from information_schema.columns where column_name ~ '^sealed' order by 1",
+  );
+  expect(columns.map(({ table_name }) => table_name)).toEqual(Object.keys(SEALED_COLUMNS).sort());
+});
+
+test("the key is rotated under load, resumes after a failure, and is retired only when nothing uses it", async () => {
+  const { ownerUrl, serverUrl } = stack.database;
+  const alone = { SECRET_ENCRYPTION_KEY: newKey() };
+  const both = { ...alone, SECRET_ENCRYPTION_OTHER_KEYS: stack.environment.SECRET_ENCRYPTION_KEY };
+  const rotate = (more = {}) => rotateKey(stack.maintenance({ ...both, ...more }), createTestLogger());
+  await expect(rotate({ DATABASE_URL: serverUrl })).rejects.toThrow("cannot see every owner's rows");
+  const proxy = await stack.startProxy(both);
+
+  await query(ownerUrl, "alter table secrets add constraint interrupt check (owner <> 'bob') not valid");
+  await expect(rotate()).rejects.toThrow("interrupt");
+  await query(ownerUrl, "alter table secrets drop constraint interrupt");
+  await query(
+    ownerUrl,
+    "update connections set sealed_tokens = replace(sealed_tokens, '.', '.AAAA') where owner = 'bob'",
+  );
+  const [rotation, ...answers] = await Promise.all([rotate(), ...Array.from({ length: 10 }, () => sent(bob, proxy))]);
+  expect(new Set(answers)).toEqual(new Set(["Bearer bob-s3cret"]));
+  expect(rotation).toMatchObject({
+    reencrypted: 2,
+    unreadable: [expect.stringMatching(/^connections/)],
+    otherKeys: [{ remaining: 1 }],
+  });
+  await expect(stack.startApi(alone)).rejects.toThrow("Wrong encryption key");
+  const env = { ...both, DATABASE_URL: ownerUrl };
+  const command = () => promisify(execFile)(process.execPath, ["cli/src/main.ts", "admin", "rotate-key"], { env });
+  await expect(command()).rejects.toMatchObject({ code: 1, stdout: expect.stringContaining("still protects 1") });
+
+  await query(
+    ownerUrl,
+    "update connections set sealed_tokens = replace(sealed_tokens, '.AAAA', '.') where owner = 'bob'",
+  );
+  expect((await command()).stdout).toMatch(/^Re-encrypted 1 values under key \w+\.\nKey \w+ is retired/);
+  expect(await sent(alice, await stack.startProxy(alone))).toBe("Bearer alice-s3cret");
+  const [{ accessToken }] = await stack.client({ sub: "alice" }, await stack.startApi(alone)).must("GET /agents");
+  expect(accessToken).toBe(alice.agent.token);
+});
