@@ -1,14 +1,13 @@
-import { once } from "node:events";
 import type { IncomingMessage } from "node:http";
 import { tryParseJson } from "@humr/lib/http";
-import { CHANNEL, EXEC_PROTOCOL, parseExitCode } from "@humr/lib/kube/exec";
-import { withQuery } from "@humr/lib/kube/names";
+import { CHANNEL, parseExitCode } from "@humr/lib/kube/exec";
 import { WebSocketServer, type WebSocket } from "ws";
 import { z } from "zod";
 import { ApiError, reportError } from "../errors.ts";
 import type { RawRoute } from "../http/server.ts";
 import { parseQuery, type Access } from "./access.ts";
-import { AGENT_CONTAINER, confirmPod, isRunning, type AgentPod } from "./pod.ts";
+import { isRunning } from "./pod.ts";
+import { openShell } from "./shell.ts";
 import type { TerminalEvent } from "./terminal-protocol.ts";
 import type { Visit } from "./visits.ts";
 
@@ -18,8 +17,6 @@ const STDIN_FRAME_BYTES = 16 * 1024;
 const MAX_BUFFERED_BYTES = 256 * 1024;
 /** Often enough that no ingress takes the socket for idle. */
 const PING_MS = 25_000;
-
-const SHELL = ["sh", "-c", "export TERM=xterm-256color; command -v bash >/dev/null && exec bash; exec sh"];
 
 const cells = z.coerce.number().int().min(1).max(10_000);
 const sizeSchema = z.strictObject({ cols: cells.default(80), rows: cells.default(24) });
@@ -46,20 +43,6 @@ function keepAlive(visit: Visit, client: WebSocket): void {
     client.ping();
   }, PING_MS);
   visit.onEnd(() => clearInterval(timer));
-}
-
-/** Resolves with a shell in that very pod. It is paused, so that none of its output is missed. */
-async function openShell({ cluster, agents }: Access, visit: Visit, pod: AgentPod): Promise<WebSocket> {
-  const { collection } = agents.pods;
-  const query = { container: AGENT_CONTAINER, command: SHELL, stdin: true, stdout: true, tty: true };
-  const shell = await cluster.kube.webSocket(withQuery(collection.path(pod.name, "exec"), query), [EXEC_PROTOCOL]);
-  shell.on("error", () => undefined).on("open", () => shell.pause());
-  visit.onEnd(() => shell.terminate());
-  await once(shell, "open").catch((cause: unknown) => {
-    throw new ApiError("AgentFailed", "No shell could be started in the agent. Try again in a moment.", { cause });
-  });
-  await confirmPod(collection, pod);
-  return shell;
 }
 
 /** Joins the two paused sockets, and resolves with the shell's last status. */
