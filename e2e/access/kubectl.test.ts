@@ -161,7 +161,7 @@ test("get, describe, explain and watch show a user's own objects, and no other",
       expect(all).toMatch(/NAME +TYPE +STATE +TEMPLATE +INSTANCE +NEXT RUN +AGE +MESSAGE/);
       expect(all).toMatch(new RegExp(`pod/${user.agent}-0 +1/1 +Running`));
       expect(all).toContain("agenttemplate.humr.ai/shell");
-      const described = await succeeds(user.kubectl("describe configmaps,pods,agenttemplates"));
+      const described = await succeeds(user.kubectl("describe configmaps,pods,agenttemplates --show-events"));
       expect(described).toContain("currentState: running");
       expect(described).toMatch(/Normal +Started/);
       const whole = await succeeds(

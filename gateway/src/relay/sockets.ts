@@ -1,5 +1,5 @@
 import { Socket } from "node:net";
-import { pipeline, type Duplex } from "node:stream";
+import { finished, type Duplex } from "node:stream";
 import type { Visit } from "./visits.ts";
 
 const KEEP_ALIVE_MS = 30_000;
@@ -21,7 +21,9 @@ export function splice(visit: Visit, client: Upgraded, upstream: Upgraded, heade
   const join = ({ socket, head }: Upgraded, to: Duplex): void => {
     if (socket instanceof Socket) socket.setTimeout(0).setKeepAlive(true, KEEP_ALIVE_MS);
     if (head?.length) to.write(head);
-    pipeline(socket, to, cut);
+    socket.pipe(to, { end: false });
+    // No half-open sockets, but what was sent before the end still arrives.
+    finished(socket, { writable: false }, (error) => (error ? cut() : void to.end(cut)));
   };
   join(client, upstream.socket);
   join(upstream, client.socket);
