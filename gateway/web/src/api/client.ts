@@ -16,8 +16,12 @@ export const IN_DIALOG = { meta: { inDialog: true } };
 export const POLLED = { refetchInterval: 10_000, staleTime: 0 };
 
 /** Reads again whatever is shown of a router, such as `instances`. */
-export function refresh(router: string): Promise<void> {
-  return queryClient.invalidateQueries({ queryKey: [[router]] });
+export async function refresh(router: string): Promise<void> {
+  const queryKey = [[router]];
+  // A first read that is under way is not started over, and may be from before the change.
+  const firstReads = queryClient.isFetching({ queryKey, predicate: ({ state }) => state.data === undefined });
+  if (firstReads > 0) await queryClient.invalidateQueries({ queryKey });
+  await queryClient.invalidateQueries({ queryKey });
 }
 
 /** `me` alone decides whether the user is let in, so any other call that is turned away has it read again. */
@@ -39,6 +43,8 @@ export const queryClient: QueryClient = new QueryClient({
   queryCache: new QueryCache({
     onError(error, { queryKey }) {
       if (routerOf(queryKey) !== "me") recheckLogin(error);
+      // Someone else may log in next.
+      else if (locksOut(error)) queryClient.removeQueries({ predicate: (query) => routerOf(query.queryKey) !== "me" });
     },
   }),
   mutationCache: new MutationCache({

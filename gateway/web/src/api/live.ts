@@ -1,8 +1,21 @@
-import { useDocumentVisibility } from "@mantine/hooks";
+import { useDocumentVisibility, usePrevious } from "@mantine/hooks";
+import { useQuery } from "@tanstack/react-query";
 import { useEffect, useState } from "react";
-import { client, recheckLogin, refresh } from "./client.ts";
+import { client, recheckLogin, refresh, trpc } from "./client.ts";
 
 const RETRY_MS = 5000;
+
+/** Grants and rules name instances, so they change when one comes or goes, though no event says so. */
+function useInstanceDependents(): void {
+  const ids = useQuery(trpc.instances.list.queryOptions())
+    .data?.map(({ id }) => id)
+    .join();
+  const before = usePrevious(ids);
+  useEffect(() => {
+    if (before === undefined || before === ids) return;
+    for (const router of ["credentials", "connections", "rules"]) void refresh(router);
+  }, [before, ids]);
+}
 
 /** Keeps every query current with the gateway's changes. Returns whether the stream is broken. */
 export function useLiveUpdates(): boolean {
@@ -10,6 +23,7 @@ export function useLiveUpdates(): boolean {
   const visible = useDocumentVisibility() === "visible";
   const [broken, setBroken] = useState(false);
   const [attempt, setAttempt] = useState(0);
+  useInstanceDependents();
 
   useEffect(() => {
     if (!visible) return;

@@ -107,8 +107,13 @@ export function AddCredentialDialog({ instanceId }: { instanceId?: string }): Re
     form.setValues({ type, hostPattern: hostPattern ?? "", envNames: envNames.join(", ") });
     if (!named) form.setFieldValue("name", type === "generic" ? "" : label);
   };
-  const submit = (): Promise<unknown> =>
-    add.mutateAsync({ type: form.values.type, ...toFields(form.values), ...access });
+  const submit = (): Promise<unknown> => {
+    const { type, envNames } = form.values;
+    const { envMappings, ...fields } = toFields(form.values);
+    // Left alone, a preset's variables follow the value: Anthropic's OAuth tokens and API keys use different ones.
+    const asPreset = presets.some((preset) => preset.type === type && preset.envNames.join(", ") === envNames);
+    return add.mutateAsync({ type, ...fields, ...access, ...(!asPreset && { envMappings }) });
+  };
 
   return (
     <FormDialog title="Add credential" submitLabel="Add" form={form} onSubmit={submit}>

@@ -22,8 +22,12 @@ export const BLANK: CredentialValues = {
   ...{ sendAs: "bearer", field: "", format: "{value}", envNames: "", allowPlainHttp: false },
 };
 
+const BEARER = { headerName: "Authorization", valueFormat: "Bearer {value}" };
+
 function injectionValues(config: Injection): Partial<CredentialValues> {
   if (!config) return {};
+  if ("headerName" in config && config.headerName === BEARER.headerName && config.valueFormat === BEARER.valueFormat)
+    return {};
   if ("headerName" in config)
     return { sendAs: "header", field: config.headerName, format: config.valueFormat ?? BLANK.format };
   if ("paramName" in config)
@@ -50,7 +54,7 @@ function toInjection({ sendAs, field, format }: CredentialValues, expiresAt?: nu
   if (sendAs === "header") return { headerName: field, valueFormat: format, expiresAt };
   if (sendAs === "query") return { paramName: field, paramFormat: format, expiresAt };
   if (sendAs === "basic") return { basicUsername: field, expiresAt };
-  return expiresAt === undefined ? null : { headerName: "Authorization", valueFormat: "Bearer {value}", expiresAt };
+  return { ...BEARER, expiresAt };
 }
 
 /** What the form does not show of a stored credential, its placeholders and its expiry, is kept. */
