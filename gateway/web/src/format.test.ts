@@ -29,7 +29,7 @@ test.each([
   [
     "env.0.name: is taken; quietHours[1].endTime: must differ",
     [
-      { path: "env.0.name", text: "Env 1 name: is taken" },
+      { path: "env.0.name", text: "Variable 1 name: is taken" },
       { path: "quietHours.1.endTime", text: "Quiet hours 2 end time: must differ" },
     ],
   ],

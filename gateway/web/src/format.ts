@@ -72,6 +72,7 @@ export function parseFaults(message: string): { path?: string; text: string }[] 
     const [, field, rest = ""] = /^([a-z][\w.[\]]*): (.*)$/s.exec(fault) ?? [];
     if (!field) return { text: capitalize(fault) };
     const path = field.replace(/\[(\d+)\]/g, ".$1");
-    return { path, text: `${toWords(path.replace(/\.(\d+)/g, (_, index) => ` ${Number(index) + 1}`))}: ${rest}` };
+    const label = path.replace(/^env\./, "variable.").replace(/\.(\d+)/g, (_, index) => ` ${Number(index) + 1}`);
+    return { path, text: `${toWords(label)}: ${rest}` };
   });
 }

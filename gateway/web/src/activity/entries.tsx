@@ -74,7 +74,8 @@ const CHANGE_COLUMNS: Column<ChangeEntry>[] = [
   { title: "Change", cell: ({ action }) => toWords(action) },
   {
     title: "Subject",
-    cell: ({ targetName, instanceId }) => (instanceId && !targetName ? <InstanceLink id={instanceId} /> : targetName),
+    cell: ({ action, targetName, instanceId }) =>
+      instanceId && action.startsWith("instance.") ? <InstanceLink id={instanceId} /> : targetName,
   },
   { title: "By", tight: true, cell: ({ actor }) => (actor === "owner" ? "You" : "Humr") },
   { title: "Time", tight: true, cell: ({ at }) => formatDateTime(at) },

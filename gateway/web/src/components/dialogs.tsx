@@ -96,7 +96,7 @@ export function FormDialog({
           <Modal.CloseButton aria-label="Close" />
         </Modal.Header>
         <form onSubmit={submit} autoComplete="off">
-          <Modal.Body pt={0} pb="xs">
+          <Modal.Body pt={0} pb="lg">
             <Stack>{children}</Stack>
           </Modal.Body>
           <Stack className={classes.dialogFooter}>

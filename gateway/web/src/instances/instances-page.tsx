@@ -94,7 +94,7 @@ export function InstancesPage(): ReactNode {
         </Button>
       }
     >
-      <Quota />
+      {instances.data?.length !== 0 && <Quota />}
       <Card>
         <Loaded query={instances}>
           {(rows) => (

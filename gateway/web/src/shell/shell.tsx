@@ -57,6 +57,7 @@ export function Shell({ me }: { me: Me }): ReactNode {
 
   return (
     <AppShell
+      transitionDuration={0}
       header={{ height: { base: 56, sm: 0 } }}
       navbar={{ width: 232, breakpoint: "sm", collapsed: { mobile: !menuOpen } }}
     >
