@@ -3,7 +3,7 @@ import type { Logger } from "@humr/lib/logger";
 import { InvalidTokenError } from "@humr/lib/oidc/errors";
 import type { AccessClaims, TokenVerifier } from "@humr/lib/oidc/verifier";
 import { z } from "zod";
-import { loginEnded } from "../errors.ts";
+import { loginEnded, toApiError } from "../errors.ts";
 import { LoginCache } from "./login-cache.ts";
 import type { Logouts } from "./logouts.ts";
 import type { Session, Sessions } from "./sessions.ts";
@@ -78,7 +78,9 @@ export class Logins {
     if (Date.now() > login.expiresAt - USABLE_MARGIN_MS) return refreshing;
     // The token in hand still works, so a slow or absent issuer delays nobody.
     login.refreshAt = Math.min(Date.now() + RETRY_REFRESH_MS, login.expiresAt - USABLE_MARGIN_MS);
-    refreshing.catch((error: unknown) => this.#dependencies.logger.warn("A login was not refreshed", { error }));
+    refreshing.catch((error: unknown) => {
+      if (toApiError(error).status >= 500) this.#dependencies.logger.warn("A login was not refreshed", { error });
+    });
     return login;
   }
 
