@@ -35,11 +35,12 @@ export async function runTerm(
   const writes = new Counter({
     name: "humr_operator_writes_total",
     help: "Writes sent to the Kubernetes API in this term as leader, the Lease aside",
+    labelNames: ["resource"],
     registers: [metrics],
   });
-  const beforeWrite = (): void => {
+  const beforeWrite = (path: string): void => {
     term.check();
-    writes.inc();
+    writes.inc({ resource: /\/namespaces\/[^/]+\/(\w+)/.exec(path)?.[1] ?? "" });
   };
   const kube = new KubeClient({ name: FIELD_MANAGER, beforeWrite });
   const children = watchChildren(kube, config.AGENTS_NAMESPACE, logger);

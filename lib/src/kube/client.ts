@@ -33,7 +33,7 @@ export interface KubeClientOptions {
   /** By default, `KUBECONFIG` or else the pod's service account. */
   config?: KubeConfig;
   /** Called just before each request that is not a GET. Throwing stops the request. */
-  beforeWrite?: () => void;
+  beforeWrite?: (path: string) => void;
 }
 
 function loadConfig(): KubeConfig {
@@ -51,7 +51,7 @@ export class KubeClient {
   readonly name: string;
   readonly #config: KubeConfig;
   readonly #server: URL;
-  readonly #beforeWrite: (() => void) | undefined;
+  readonly #beforeWrite: KubeClientOptions["beforeWrite"];
   readonly #agent = new https.Agent({ keepAlive: true, timeout: IDLE_CONNECTION_MS, maxFreeSockets: 64 });
   #credentials: { options: https.RequestOptions; expiresAt: number } | undefined;
 
@@ -124,7 +124,7 @@ export class KubeClient {
     signal,
   }: Omit<RawRequest, "body" | "timeoutMs">): Promise<ClientRequest> {
     const options = await this.#requestOptions(headers);
-    if (method !== "GET") this.#beforeWrite?.();
+    if (method !== "GET") this.#beforeWrite?.(path);
     const request = https.request(this.#server, { ...options, method, path: this.#prefixed(path), signal });
     // An abort during the body is also emitted here, when nobody listens any more; the body's reader sees it.
     return request.on("error", () => undefined);
