@@ -85,6 +85,16 @@ test("the owner reaches their agent without handing it their login, and nobody e
   expect(terminal.events).toMatchObject([{ type: "error", reason: "NotFound" }]);
 });
 
+test("use is reported, but not for each request", async () => {
+  const reported = new Set();
+  for (let count = 0; count < 10; count++) {
+    await (await visit(ada, agent, "relay/")).text();
+    reported.add((await ada.api.instances.get.query({ id: agent })).lastActivityAt);
+  }
+  expect(reported).not.toContain(null);
+  expect(reported.size).toBeLessThanOrEqual(2);
+});
+
 test("an agent's page runs, but cannot use the API as the user", async ({ page }) => {
   await signInWithBrowser(page, ada);
   expect(await page.evaluate(() => fetch("/api/trpc/me").then(({ status }) => status))).toBe(200);

@@ -30,7 +30,7 @@ export async function startRawRoutes(services: RawRouteServices): Promise<RawRou
   await agents.pods.start(stopping);
 
   const visits = new Visits(authenticator, config.CONNECTIONS_PER_USER, service);
-  const access = { cluster, agents, visits, limits, logger, stopping };
+  const access = { cluster, agents, visits, limits, logger };
   return [
     relayRoute({ visits, agents, pools, publicUrl: new URL(config.PUBLIC_URL) }),
     logsRoute(access),

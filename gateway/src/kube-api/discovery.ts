@@ -22,7 +22,7 @@ export const DISCOVERY = new Map<string, object>([
   [
     "/api/v1",
     resourceList("v1", [
-      resource("configmaps", "ConfigMap", [...READ, ...WRITE], { shortNames: ["cm"], categories: ["all", "humr"] }),
+      resource("configmaps", "ConfigMap", [...READ, ...WRITE], { shortNames: ["cm"], categories: ["humr"] }),
       resource("pods", "Pod", READ, { shortNames: ["po"], categories: ["all"] }),
       resource("pods/log", "Pod", ["get"]),
       resource("pods/exec", "PodExecOptions", ["get", "create"]),

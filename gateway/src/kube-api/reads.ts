@@ -24,13 +24,21 @@ export function collectionPath({ cluster }: Call, { apiVersion, plural }: Resour
   return `/${apiVersion === "v1" ? "api" : "apis"}/${apiVersion}/namespaces/${cluster.namespace}/${plural}`;
 }
 
-/** Read from the API server, never from a cache. @throws StatusError 404, the same for another user's as for none. */
-export async function getVisible(call: Call, view: View, name: string): Promise<Stored<KubeObject>> {
-  const { cluster, visit } = call;
+/** Read from the API server, never from a cache. */
+async function findVisible(
+  { cluster, visit }: Call,
+  view: View,
+  name: string,
+): Promise<Stored<KubeObject> | undefined> {
   const object = await cluster.kube.collection(view.resource, cluster.namespace).get(name);
-  const shown = object && view.show(object, visit.caller);
-  if (!shown) throw missing(view.resource.plural, name);
-  return shown;
+  return object && view.show(object, visit.caller);
+}
+
+/** @throws StatusError 404, the same for another user's object as for none. */
+export async function getVisible(call: Call, view: View, name: string): Promise<Stored<KubeObject>> {
+  const object = await findVisible(call, view, name);
+  if (!object) throw missing(view.resource.plural, name);
+  return object;
 }
 
 /** The objects as a table if the client prefers that, and otherwise undefined. */
@@ -70,15 +78,15 @@ function showEvent(call: Call, view: View, line: string): object | undefined {
 }
 
 export async function watchAll(call: Call, view: View, response: ServerResponse): Promise<void> {
-  const { cluster, visit, query, stopping } = call;
+  const { cluster, visit, query } = call;
   const timeoutSeconds = Math.min(Number(query.get("timeoutSeconds")) || MAX_WATCH_SECONDS, MAX_WATCH_SECONDS);
   const options = { ...pick(query, "allowWatchBookmarks", "sendInitialEvents"), watch: true, timeoutSeconds };
-  const ended = visit.signal();
-  const overdue = AbortSignal.timeout((MAX_WATCH_SECONDS + 5) * 1000);
-  const signal = AbortSignal.any([ended, stopping, overdue]);
-  const headers = { accept: "application/json" };
+  const [headers, signal] = [{ accept: "application/json" }, visit.signal()];
+  visit.drains = false;
   const watch = await cluster.kube.stream({ path: listPath(call, view, options), headers, signal });
   if (watch.statusCode !== 200) await readAnswer(watch);
+  const overdue = setTimeout(() => response.destroy(), (MAX_WATCH_SECONDS + 5) * 1000);
+  visit.onEnd(() => clearTimeout(overdue));
 
   response.writeHead(200, { ...JSON_HEADERS, "x-accel-buffering": "no" }).flushHeaders();
   const send = (event: object): boolean => response.write(`${JSON.stringify(event)}\n`);
@@ -88,8 +96,10 @@ export async function watchAll(call: Call, view: View, response: ServerResponse)
       if (event && !send(event)) await once(response, "drain", { signal });
     }
   } catch (error) {
-    if (!signal.aborted) throw error;
-    if (ended.reason instanceof ApiError) send({ type: "ERROR", object: StatusError.of(ended.reason).status });
+    const why: unknown = signal.reason;
+    if (!(why instanceof ApiError)) throw error;
+    // When the replica stops, a plain end lets the client resume on another.
+    if (why.status < 500) send({ type: "ERROR", object: StatusError.of(why).status });
   }
   response.end();
 }
@@ -103,8 +113,8 @@ export async function listEvents(call: Call): Promise<Answer> {
   if (!name || !uid || call.query.has("watch")) throw forbidden('Events are offered only through "kubectl describe".');
 
   const views = isObjectName(name) ? [VIEWS.configmaps, VIEWS.pods] : [];
-  const found = await Promise.allSettled(views.map((view) => getVisible(call, view, name)));
-  const isOwn = found.some((result) => result.status === "fulfilled" && result.value.metadata.uid === uid);
+  const found = await Promise.all(views.map((view) => findVisible(call, view, name)));
+  const isOwn = found.some((object) => object?.metadata.uid === uid);
   const collection = call.cluster.kube.collection(events, call.cluster.namespace);
   const items = isOwn ? await collection.list({ fieldSelector: `involvedObject.uid=${uid}` }) : [];
   return { code: 200, body: { kind: "EventList", apiVersion: "v1", metadata: {}, items } };

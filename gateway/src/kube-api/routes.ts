@@ -36,7 +36,10 @@ const ROUTES = new Map<string, (name: string) => Route>([
 export function parseRoute(method: string, path: string, namespace: string): Route {
   if (method === "GET" && DISCOVERY.has(path)) return { action: "discover", path };
   if (method === "GET" && OPENAPI_PATHS.includes(path)) return { action: "describeApi", path };
+  return parseResourceRoute(method, path, namespace);
+}
 
+function parseResourceRoute(method: string, path: string, namespace: string): Route {
   const [, group = "", asked, plural = "", name, subresource = ""] = NAMESPACED.exec(path) ?? [];
   const route = ROUTES.get(`${method} ${group}/${plural}${name ? "/*" : ""}${subresource}`);
   if (!route) {

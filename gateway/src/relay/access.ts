@@ -15,7 +15,6 @@ export interface Access {
   visits: Visits;
   limits: Limits;
   logger: Logger;
-  stopping: AbortSignal;
 }
 
 /** The path as it was sent, neither decoded nor normalised, and the query. */

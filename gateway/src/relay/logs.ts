@@ -32,7 +32,7 @@ const LOG_HEADERS = {
 };
 
 /** Reads the body of an answer in which the API server refuses. */
-export async function readRefusal(answer: IncomingMessage): Promise<KubeError> {
+async function readRefusal(answer: IncomingMessage): Promise<KubeError> {
   const body = await readBounded(answer, MAX_REFUSAL_BYTES);
   return new KubeError(answer.statusCode ?? 0, tryParseJson(body.toString()));
 }
@@ -42,13 +42,14 @@ export async function readRefusal(answer: IncomingMessage): Promise<KubeError> {
  * @throws KubeError if the API server refuses, and ApiError.
  */
 export async function streamLog(
-  { cluster, agents, stopping }: Access,
+  { cluster, agents }: Access,
   { visit, response }: { visit: Visit; response: ServerResponse },
   pod: { name: string; uid: string },
   query: Query,
 ): Promise<void> {
   const { collection } = agents.pods;
-  const signal = AbortSignal.any([visit.signal(), stopping]);
+  const signal = visit.signal();
+  visit.drains = String(query.follow) !== "true";
   const log = await cluster.kube.stream({ path: withQuery(collection.path(pod.name, "log"), query), signal });
   log.on("error", () => response.headersSent && response.destroy());
   if (log.statusCode !== 200) throw await readRefusal(log);

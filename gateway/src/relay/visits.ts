@@ -12,6 +12,8 @@ const CLOSED = new ApiError("Conflict", "The connection was closed.");
 /** One user's request, stream or socket. It ends when the client's side closes, or when their login does. */
 export class Visit {
   readonly caller: Caller;
+  /** Whether it may finish while the replica stops. What has no end of its own must not, so that its client moves on. */
+  drains = true;
   #listeners: ((why: ApiError) => void)[] = [];
   #why: ApiError | undefined;
 
@@ -61,19 +63,21 @@ export class Visits {
     });
   }
 
-  /** For an ordinary request, which may finish while the replica drains. @throws ApiError */
+  /** @throws ApiError */
   async ofRequest(request: IncomingMessage, response: ServerResponse): Promise<Visit> {
     // A pipelined response that has no socket yet is never told that the connection closed.
     if (!response.socket) await once(response, "socket");
-    return this.#begin(await this.#authenticator.authenticate(request), response, true);
+    return this.#begin(await this.#authenticator.authenticate(request), response);
   }
 
-  /** For an upgrade, which ends as soon as the replica stops, so that its client moves to another. @throws ApiError */
+  /** @throws ApiError */
   async ofSocket(request: IncomingMessage, socket: Duplex): Promise<Visit> {
-    return this.#begin(await this.#authenticator.authenticate(request), socket, false);
+    const visit = this.#begin(await this.#authenticator.authenticate(request), socket);
+    visit.drains = false;
+    return visit;
   }
 
-  #begin(caller: Caller, client: ServerResponse | Duplex, drains: boolean): Visit {
+  #begin(caller: Caller, client: ServerResponse | Duplex): Visit {
     if (client.destroyed) throw CLOSED;
     const { owner } = caller;
     const open = this.#open.get(owner) ?? 0;
@@ -84,7 +88,7 @@ export class Visits {
     this.#open.set(owner, open + 1);
     const visit = new Visit(caller);
     const stopWatching = caller.onEnd((why) => {
-      if (!drains || !this.#stopping.aborted) visit.end(why);
+      if (!visit.drains || !this.#stopping.aborted) visit.end(why);
     });
     client.once("close", () => {
       stopWatching();
