@@ -53,6 +53,11 @@ spec:
     {{- include "humr.egressTo" (list . "onecli" 10254) | indent 4 }}
     {{- toYaml .Values.networkPolicy.kubernetesApi | nindent 4 }}
 ---
+{{ include "humr.policy" (list . "rotate-key") }}
+  egress:
+    {{- include "humr.dnsEgress" . | indent 4 }}
+    {{- include "humr.databaseEgress" . | indent 4 }}
+---
 {{ include "humr.policy" (list . "isolation-test") }}
   egress: {{- toYaml .Values.networkPolicy.kubernetesApi | nindent 4 }}
 {{- if .Values.keycloak.enabled }}
@@ -79,7 +84,7 @@ spec:
         - podSelector:
             matchLabels: { app.kubernetes.io/instance: {{ .Release.Name }} }
             matchExpressions:
-              - { key: app.kubernetes.io/component, operator: In, values: [gateway, onecli, onecli-proxy, keycloak] }
+              - { key: app.kubernetes.io/component, operator: In, values: [gateway, onecli, onecli-proxy, rotate-key, keycloak] }
       ports: [{ port: 5432 }]
 {{- end }}
 {{- with .Values.networkPolicy.metricsFrom }}
