@@ -28,6 +28,6 @@ RUN npm run build && mkdir dist/bin && ln -s ../humr.js dist/bin/humr && echo '{
 FROM ${NODE_IMAGE} AS humr
 COPY --from=build /src/dist /opt/humr
 USER 1000
-# passport-openidconnect calls `new Buffer`, and the warning would be the one log line that is not JSON.
-ENV NODE_ENV=production NODE_OPTIONS=--disable-warning=DEP0005 PATH=/opt/humr/bin:$PATH
+# passport-openidconnect calls `new Buffer` and `url.parse`, and the warnings would be the only log lines that are not JSON.
+ENV NODE_ENV=production NODE_OPTIONS="--disable-warning=DEP0005 --disable-warning=DEP0169" PATH=/opt/humr/bin:$PATH
 ENTRYPOINT ["humr"]
