@@ -36,8 +36,8 @@ function Filters({ view: { range, kind } }: { view: View }): ReactNode {
   const host = query.get("host") ?? "";
   const [typed, setTyped] = useState({ over: host, text: host });
   const setHost = useDebouncedCallback((text: string) => set("host", text), TYPING_MS);
-  // The field runs ahead of the address while the user types, and follows it when a link clears it.
-  if (typed.over !== host) setTyped({ over: host, text: host === "" && !setHost.isPending() ? "" : typed.text });
+  // The field runs ahead of the address while the user types, and follows it otherwise.
+  if (typed.over !== host) setTyped({ over: host, text: setHost.isPending() ? typed.text : host });
 
   const select = (name: string, label: string, options: Option[], value = query.get(name) ?? ""): ReactNode => {
     // A link may name something that is gone. Showing it lets the user choose their way out.

@@ -1,0 +1,60 @@
+import { button, checkPage, chooseAction, expect, field, marked, row, select, submit, test } from "./fixtures.ts";
+
+test("a schedule is previewed, created, run, paused, edited and deleted", async ({ page, bensPage, ann, agent }) => {
+  const name = marked("Digest");
+  const preview = page.getByRole("region", { name: "Preview" });
+  const runs = page.getByRole("list", { name: "Next runs" }).locator("time");
+  await page.goto(`/instances/${agent.id}/schedules`);
+  await button(page, "New schedule").click();
+  await field(page, "Name").fill(name);
+  await field(page, "Task").fill(marked("Sum up"));
+  await expect(select(page, "Time zone")).toHaveValue("Asia/Tokyo");
+
+  await select(page, "Repeat").selectOption("Cron expression");
+  await field(page, "Expression").fill("0 9 31 2 *");
+  await expect(preview).toContainText("can never fire");
+  await select(page, "Repeat").selectOption("Weekly");
+  await page.getByRole("group", { name: "Days" }).getByText("Fri").click();
+  await page.getByLabel(/^Time\s*\*?$/).fill("06:30");
+  await select(page, "Time zone").fill("UTC");
+  await page.getByRole("option", { name: "UTC", exact: true }).click();
+  await expect(preview).toContainText("At 6:30 AM, on Monday, Tuesday, Wednesday, and Thursday");
+  // The browser is nine hours ahead of the schedule.
+  await expect(runs).toHaveText(Array(5).fill(/^(Mon|Tue|Wed|Thu), .* 3:30\sPM$/));
+  const previewed = await runs.first().getAttribute("datetime");
+
+  await button(page, "More options").click();
+  await button(page, "Add quiet hours").click();
+  await expect(preview).toContainText("cover every run");
+  await page.getByLabel("Until").fill("05:00");
+  await expect(preview).toContainText("but not from 10:00 PM to 5:00 AM");
+  await checkPage(page, "schedule-new");
+  await submit(page, "Create");
+
+  const stored = async () => (await ann.api.schedules.list.query())[0];
+  await expect.poll(async () => Date.parse((await stored()).nextRun)).toBe(Date.parse(previewed));
+  const { id } = await stored();
+  await page.getByRole("link", { name }).click();
+  await button(page, "Run now").click();
+  await expect(row(page, "Run now")).toContainText("Delivered");
+  await checkPage(page, "schedule");
+  await bensPage.goto(`/schedules/${id}`);
+  await expect(bensPage.getByText("There is no such schedule")).toBeVisible();
+
+  await chooseAction(page, name, "Edit");
+  await expect(select(page, "Repeat")).toHaveValue("weekly");
+  await select(page, "Repeat").selectOption("rrule");
+  await field(page, "Rule").fill("FREQ=MONTHLY;BYDAY=-1FR;BYHOUR=12;BYMINUTE=0");
+  await submit(page, "Save");
+  await expect(runs).toHaveText(Array(5).fill(/^Fri, .* 9:00\sPM$/));
+
+  await page.goto("/schedules");
+  await expect(row(page, name)).toContainText("Every month on last Friday at 12:00 PM");
+  await chooseAction(page, name, "Pause");
+  await expect(row(page, name)).toContainText("Paused");
+  expect(await stored()).toMatchObject({ enabled: false, task: marked("Sum up"), type: "rrule" });
+  await checkPage(page, "schedules");
+  await chooseAction(page, name, "Delete");
+  await submit(page, "Delete");
+  await expect(page.getByText("No schedules yet")).toBeVisible();
+});
