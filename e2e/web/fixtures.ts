@@ -140,7 +140,8 @@ async function findViolations(page, rules) {
  */
 export async function checkPage(page, name) {
   const folder = process.env.HUMR_SCREENSHOTS;
-  const capture = (look) => folder && page.screenshot({ path: `${folder}/${name}-${look}.png` });
+  const capture = (look) =>
+    folder && page.screenshot({ path: `${folder}/${name}-${look}.png`, animations: "disabled" });
   const useTheme = async (colorScheme) => {
     await page.emulateMedia({ colorScheme });
     await expect(page.locator("html")).toHaveAttribute("data-mantine-color-scheme", colorScheme);
