@@ -118,6 +118,7 @@ export async function submit(page, label) {
 /** Flips a switch, and waits until that is stored. */
 export async function flip(page, name, checked) {
   const control = page.getByRole("switch", { name });
+  await expect(control).toBeEnabled();
   const stored = page.waitForResponse((response) => response.request().method() === "POST" && response.ok());
   await control.press("Space");
   await stored;

@@ -30,7 +30,7 @@ test("the guide leads a newcomer to an agent that uses a key", async ({ visitor:
 
   await button(page, "Create an instance").click();
   await field(page, "Name").fill(marked("First"));
-  await page.getByRole("radio", { name: /^Shell/ }).click();
+  await page.getByRole("radio", { name: /^Shell shell / }).click();
   await checkPage(page, "instance-new");
   await submit(page, "Create");
   await expect(page.getByRole("heading", { level: 1 })).toHaveText(marked("First"));

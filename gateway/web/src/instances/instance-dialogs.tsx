@@ -86,7 +86,12 @@ function TemplateCard({ template }: { template: Template }): ReactNode {
       <Group wrap="nowrap" align="flex-start" gap="sm">
         <Radio.Indicator mt={2} />
         <div>
-          <Text fw={500}>{template.displayName}</Text>
+          <Text fw={500}>
+            {template.displayName}{" "}
+            <Text span c="dimmed" fw={400} size="xs" ff="monospace" ml={4}>
+              {template.id}
+            </Text>
+          </Text>
           <Text c="dimmed">{template.description}</Text>
           <Text size="xs" c="dimmed" mt={4}>
             {[describeResources(template), describeSleep(template)].filter(Boolean).join(" · ")}
