@@ -1,13 +1,14 @@
 // The end of `make up`: goes down the main path as two users would, printing each step. It leaves nothing behind.
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
+import { readFileSync } from "node:fs";
 import type { AppRouter } from "@humr/gateway/api/router";
 import { sleep } from "@humr/lib/async";
 import { describeError } from "@humr/lib/errors";
 import { createTRPCClient, httpLink, isTRPCClientError, type TRPCClient } from "@trpc/client";
 import { GREETER_HOST, local } from "./local/environment.ts";
-import { inAgent } from "./local/kubectl.ts";
-import { demoUser, signIn } from "./local/login.ts";
+import { inAgent, kubectl } from "./local/kubectl.ts";
+import { demoUser, deviceLogin, signIn } from "./local/login.ts";
 
 type Api = TRPCClient<AppRouter>;
 
@@ -29,6 +30,23 @@ async function waitUntilRunning(api: Api, id: string): Promise<void> {
     assert(Date.now() < deadline, `The instance did not start: ${JSON.stringify(instance)}`);
     await sleep(250);
   }
+}
+
+/** Applies the example instance as that user, through the gateway. Resolves with what their kubectl then lists. */
+async function applyExample(username: string, name: string): Promise<string> {
+  const { access_token: token } = await deviceLogin(demoUser(username));
+  const asUser = [
+    "--server",
+    `${local.HUMR_TLS_URL}/k8s`,
+    "--certificate-authority",
+    local.HUMR_CA_FILE,
+    "--token",
+    token,
+  ];
+  const env = { KUBECONFIG: "/dev/null" };
+  const input = readFileSync(new URL("../examples/instance.yaml", import.meta.url), "utf8").replace("my-agent", name);
+  await kubectl(["apply", "--filename", "-", ...asUser], { env, input });
+  return kubectl(["get", "configmaps", "--output", "name", ...asUser], { env });
 }
 
 async function walk(): Promise<void> {
@@ -65,6 +83,12 @@ async function walk(): Promise<void> {
     (error) => isTRPCClientError<AppRouter>(error) && error.data?.code === "NOT_FOUND",
   );
   done("demo2 sees neither the agent nor the credential");
+
+  const name = `walk-through-${randomBytes(4).toString("hex")}`;
+  const listed = await applyExample("demo2", name);
+  cleanups.push(() => demo2.instances.delete.mutate({ id: name }));
+  assert(listed.includes(name) && !listed.includes(id), `demo2's kubectl lists ${listed}`);
+  done(`demo2 runs \`kubectl apply\` through the gateway, and then lists ${name} but not demo1's agent`);
 }
 
 console.log("▸ Walk through the main path");

@@ -1,16 +1,12 @@
 import { randomBytes } from "node:crypto";
 import { ISSUER, local } from "../../scripts/local/environment.ts";
-import { UserAgent } from "../../scripts/local/user-agent.ts";
+import { postForm } from "../../scripts/local/login.ts";
 import { readSecret } from "./cluster.ts";
+
+export { approveDevice, deviceLogin } from "../../scripts/local/login.ts";
 
 export const uniqueName = (prefix) => `${prefix}-${randomBytes(4).toString("hex")}`;
 export const claimsOf = (token) => JSON.parse(Buffer.from(token.split(".")[1], "base64url").toString());
-
-async function postForm(url, form) {
-  const response = await fetch(url, { method: "POST", body: new URLSearchParams(form) });
-  if (!response.ok) throw new Error(`${url} answered ${response.status}: ${await response.text()}`);
-  return response.json();
-}
 
 /** A grant at the realm's token endpoint, which must succeed. */
 export const requestTokens = (form) => postForm(`${ISSUER}/protocol/openid-connect/token`, form);
@@ -55,22 +51,6 @@ export async function createUser(prefix = "user") {
     credentials: [{ type: "password", value: password }],
   });
   return { username, password, sub };
-}
-
-/** Does what a user does with the link that a device login prints. */
-export async function approveDevice(link, { username, password }) {
-  const browser = new UserAgent();
-  const consent = await browser.submit(await browser.open(link), { username, password });
-  await browser.submit(consent, { accept: "Yes" });
-}
-
-/** Logs in by the device grant. `access_token` has the audience `humr-api`, and lasts five minutes. */
-export async function deviceLogin(user) {
-  const client = { client_id: "humr-cli" };
-  const device = await postForm(`${ISSUER}/protocol/openid-connect/auth/device`, { ...client, scope: "openid" });
-  await approveDevice(device.verification_uri_complete, user);
-  const grant = { grant_type: "urn:ietf:params:oauth:grant-type:device_code", device_code: device.device_code };
-  return requestTokens({ ...client, ...grant });
 }
 
 /** Fills in Keycloak's form in a real browser, starting from any page of Humr that asks for a login. */

@@ -13,6 +13,9 @@ export interface RunResult {
   stderr: string;
 }
 
+const describe = (program: string, args: string[]): string =>
+  [program, ...args].join(" ").replace(/--token \S+/, "--token …");
+
 /** Runs a program to its end. Rejects only if it could not start or ran out of time. */
 export function run(program: string, args: string[], options: RunOptions = {}): Promise<RunResult> {
   const { input, env, timeoutMs = 120_000 } = options;
@@ -21,7 +24,7 @@ export function run(program: string, args: string[], options: RunOptions = {}): 
     const child = execFile(program, args, settings, (error, stdout, stderr) => {
       const code = error ? error.code : 0;
       if (typeof code === "number") resolve({ code, stdout, stderr });
-      else reject(new Error(`${program} ${args.join(" ")} did not finish. ${stderr}`, { cause: error }));
+      else reject(new Error(`${describe(program, args)} did not finish. ${stderr}`, { cause: error }));
     });
     child.stdin?.on("error", () => undefined).end(input); // The program need not read it.
   });
@@ -35,7 +38,7 @@ export function tryKubectl(args: string[], options?: RunOptions): Promise<RunRes
 /** The same, but it must succeed. Resolves with its output. */
 export async function kubectl(args: string[], options?: RunOptions): Promise<string> {
   const { code, stdout, stderr } = await tryKubectl(args, options);
-  if (code !== 0) throw new Error(`kubectl ${args.join(" ")} exited with ${code}. ${stderr}`);
+  if (code !== 0) throw new Error(`${describe("kubectl", args)} exited with ${code}. ${stderr}`);
   return stdout;
 }
 
