@@ -6,6 +6,7 @@ ARG AGENT_IMAGE=node:24-bookworm
 FROM ${AGENT_IMAGE} AS examples
 COPY examples/shell/shell.ts examples/greeter/greeter.ts /opt/examples/
 USER 1000
+WORKDIR /home/agent
 CMD ["node", "/opt/examples/shell.ts"]
 
 FROM ${NODE_IMAGE} AS dependencies

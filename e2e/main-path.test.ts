@@ -71,7 +71,7 @@ test("demo1 adds a credential, starts an agent and grants it, all in the browser
   await goTo("Instances");
   await page.getByRole("button", { name: "New instance" }).first().click();
   await dialog.getByRole("textbox", { name: "Name", exact: true }).fill(demo1.label);
-  await dialog.getByRole("radio", { name: /^shell/i }).click();
+  await dialog.getByRole("radio", { name: /^Shell shell / }).click();
   await dialog.getByRole("button", { name: "Create", exact: true }).click();
   await expect(page.getByRole("status", { name: "State" })).toHaveText("Running");
 

@@ -19,6 +19,7 @@ fail() {
 }
 
 has() { command -v "$1" >/dev/null; }
+is_debian_root() { [ "$(id -u)" = 0 ] && [ -f /etc/debian_version ]; }
 
 # fingerprint FILE...: a short name for the files' contents.
 fingerprint() { cat "$@" | openssl dgst -sha256 -r | cut -c1-12; }
@@ -50,7 +51,7 @@ step() {
 choose_driver() {
   local driver=${HUMR_DRIVER:-}
   if [ -z "$driver" ] && docker info >/dev/null 2>&1; then driver=kind; fi
-  if [ -z "$driver" ] && [ "$(id -u)" = 0 ] && [ -f /etc/debian_version ]; then driver=native; fi
+  if [ -z "$driver" ] && is_debian_root; then driver=native; fi
   case $driver in
   kind | native) ;;
   "") fail "A local cluster needs one of these, and this machine has neither:" \

@@ -10,11 +10,15 @@ source .cluster/env
 curl --fail --silent --max-time 10 --output /dev/null "$HUMR_URL/healthz" ||
   fail "Humr does not answer at $HUMR_URL. Run \`make up\` again."
 
-if ! has chromium && ! has google-chrome && [ -z "${CHROMIUM:-}" ]; then
-  if [ "$(id -u)" = 0 ] && [ -f /etc/debian_version ]; then
-    step "Install Chromium" install_packages chromium fonts-liberation
-  else
-    playwright install chromium
-  fi
+missing=()
+has chromium || has google-chrome || [ -n "${CHROMIUM:-}" ] || missing+=(chromium)
+has git || missing+=(git)
+python3 -m pip --version >/dev/null 2>&1 || missing+=(python3-pip)
+if ((${#missing[@]} > 0)) && is_debian_root; then
+  step "Install ${missing[*]}" install_packages "${missing[@]}" fonts-liberation
+elif [ "${missing[*]:-}" = chromium ]; then
+  playwright install chromium
+elif ((${#missing[@]} > 0)); then
+  fail "The tests need these programs: ${missing[*]}"
 fi
 exec playwright test --config e2e "$@"
