@@ -24,6 +24,19 @@ is_debian_root() { [ "$(id -u)" = 0 ] && [ -f /etc/debian_version ]; }
 # fingerprint FILE...: a short name for the files' contents.
 fingerprint() { cat "$@" | openssl dgst -sha256 -r | cut -c1-12; }
 
+# end_tree PID...: ends those processes and their descendants.
+end_tree() {
+  local pid children
+  for pid in "$@"; do
+    children=$(pgrep -P "$pid") || true
+    kill "$pid" 2>/dev/null || true
+    # shellcheck disable=SC2086
+    end_tree $children
+  done
+}
+# Steps run in the background, where neither Ctrl-C nor another step's failure would reach them.
+trap 'end_tree $(jobs -pr)' EXIT
+
 # step TITLE COMMAND...: runs the command with its output in a log, and shows that log's last line every 15 seconds.
 step() {
   local title=$1 log started=$SECONDS shown=$SECONDS pid
@@ -31,10 +44,7 @@ step() {
   shift
   mkdir -p "$LOGS"
   echo "▸ $title"
-  (
-    trap - INT # Bash would shield a background command from Ctrl-C.
-    "$@"
-  ) >"$log" 2>&1 </dev/null &
+  "$@" >"$log" 2>&1 </dev/null &
   pid=$!
   while kill -0 $pid 2>/dev/null; do
     sleep 0.2
