@@ -116,8 +116,8 @@ END
 }
 
 addons() {
-  # The node may still look ready from before a restart, so wait for pods that started after it.
-  kubectl --namespace kube-system delete pods --all --force
+  # After a restart, pods that no longer run still look ready.
+  kubectl delete pods --all --all-namespaces --force
   sed "s#localhost/addons:dev#localhost/addons:$BASE_TAG#" "$ROOT/scripts/cluster/addons.yaml" | kubectl apply -f -
   retry kubectl --namespace kube-system wait --for=condition=Ready pods --selector app=network-policies
   retry kubectl --namespace kube-system wait --for=condition=Ready pods --selector k8s-app=kube-dns
