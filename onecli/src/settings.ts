@@ -67,7 +67,7 @@ const apiOnly = serverSettings.extend({
   OAUTH_AUDIENCE: setting.text.default("onecli"),
   PROXY_URL: setting.url,
   CA_OTHER_CERTS_FILE: setting.text.optional(),
-  AUDIT_RETENTION_DAYS: setting.count.max(36_500).default(30),
+  AUDIT_RETENTION_DAYS: setting.count.max(36_500).default(90),
 });
 
 const proxyOnly = serverSettings.extend({

@@ -7,10 +7,10 @@ import type { Exchange } from "./exchange.ts";
 import { forwardOnOwnConnection, isWebSocket, type Timeouts } from "./handshakes.ts";
 import type { Outbound } from "./injection.ts";
 import { destinationFailure } from "./refusal.ts";
-import { writeResponseHead } from "./response-head.ts";
+import { MAX_RESPONSE_HEADER_BYTES, writeResponseHead } from "./response-head.ts";
 
 const MAX_POOLS = 2000;
-const MAX_RESPONSE_HEADER_BYTES = 64 * 1024;
+
 const ENDED = new Error("The exchange has ended");
 
 /** Sends requests on, and streams the answers back. It follows no redirect and decodes no body. */

@@ -6,7 +6,7 @@ import { errors } from "undici";
 import type { Dialer } from "../net/dialer.ts";
 import { hasBody, type Exchange } from "./exchange.ts";
 import type { Outbound } from "./injection.ts";
-import { writeResponseHead } from "./response-head.ts";
+import { MAX_RESPONSE_HEADER_BYTES, writeResponseHead } from "./response-head.ts";
 
 export interface Timeouts {
   responseMs: number;
@@ -43,7 +43,13 @@ export async function forwardOnOwnConnection(
   socket.setTimeout(responseMs).on("timeout", () => socket.destroy(new errors.HeadersTimeoutError()));
 
   const headers = [...outbound.headers, ...hopHeaders(exchange)];
-  const upstream = httpRequest({ createConnection: () => socket, method: target.method, path: outbound.path, headers });
+  const upstream = httpRequest({
+    createConnection: () => socket,
+    method: target.method,
+    path: outbound.path,
+    headers,
+    maxHeaderSize: MAX_RESPONSE_HEADER_BYTES,
+  });
   upstream.on("error", () => undefined); // Before the answer, `once` reports it; after, the answer does.
   upstream.once("continue", () => response.writeContinue());
   if (exchange.hasBody) request.pipe(upstream);

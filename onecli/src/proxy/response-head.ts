@@ -2,6 +2,8 @@ import { HOP_BY_HOP } from "../match/destinations.ts";
 import type { Exchange } from "./exchange.ts";
 import { namedByConnection, type Outbound } from "./injection.ts";
 
+export const MAX_RESPONSE_HEADER_BYTES = 64 * 1024;
+
 export interface ResponseHead {
   status: number;
   statusText: string | undefined;
