@@ -30,3 +30,31 @@ metadata: {{- include "humr.metadata" (list . "onecli") | nindent 2 }}
 spec:
   selector: {{- include "humr.selector" (list . "onecli") | nindent 4 }}
   ports: [{ name: api, port: 10254 }]
+---
+# Never runs by itself. It is the template for `kubectl create job --from`, and keeps the maintenance role out of servers.
+apiVersion: batch/v1
+kind: CronJob
+metadata: {{- include "humr.metadata" (list . "rotate-key") | nindent 2 }}
+spec:
+  suspend: true
+  schedule: "@yearly"
+  jobTemplate:
+    spec:
+      backoffLimit: 2
+      ttlSecondsAfterFinished: 86400
+      template:
+        metadata:
+          labels: {{- include "humr.labels" (list . "rotate-key") | nindent 12 }}
+        spec:
+          {{- include "humr.pod" (list . 1000) | nindent 10 }}
+          automountServiceAccountToken: false
+          restartPolicy: Never
+          containers:
+            - name: rotate-key
+              {{- include "humr.image" (list . .Values.image) | nindent 14 }}
+              args: [admin, rotate-key]
+              env:
+                {{- include "humr.databaseEnv" (list . "onecli" "onecli_maintenance") | indent 16 }}
+              terminationMessagePolicy: FallbackToLogsOnError
+              resources: {{ toJson .Values.onecli.resources }}
+              {{- include "humr.containerSecurity" true | nindent 14 }}
