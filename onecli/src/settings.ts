@@ -80,8 +80,8 @@ const proxyOnly = serverSettings.extend({
   HANDSHAKE_TIMEOUT_SECONDS: timeout.default(10),
   RESPONSE_TIMEOUT_SECONDS: timeout.default(600),
   IDLE_TIMEOUT_SECONDS: timeout.default(600),
-  MAX_CONNECTIONS: setting.count.default(4096),
-  MAX_CONNECTIONS_PER_OWNER: setting.count.default(1024),
+  MAX_CONNECTIONS: setting.count.default(2048),
+  MAX_CONNECTIONS_PER_OWNER: setting.count.default(512),
   MAX_CONNECTIONS_PER_AGENT: setting.count.default(256),
   AUDIT_QUEUE_SIZE: setting.count.default(50_000),
 });
