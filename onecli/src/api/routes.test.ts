@@ -199,7 +199,8 @@ describe("the registrar", () => {
     expect(await dump(stack.database, agent.owner)).toEqual(before);
     expect((await call("agents/rekey", agent)).accessToken).not.toBe(first.accessToken);
 
-    for (const _twice of [1, 2]) await call("agents/remove", agent);
+    await call("agents/remove", agent);
+    await call("agents/remove", agent);
     await expect(call("agents/rekey", agent)).rejects.toThrow("404");
     expect((await call("agents/register", agent)).env).toEqual({});
   });
