@@ -1,5 +1,6 @@
 import { expect, test } from "@playwright/test";
 import { kubectl, servicePods } from "../support/cluster.ts";
+import { killOperator } from "../support/faults.ts";
 import { uniqueName } from "../support/keycloak.ts";
 import {
   api,
@@ -36,17 +37,17 @@ test("a leader killed mid-reconcile leaves each instance whole, once, and within
   const selector = { labelSelector: `humr.ai/owner=${owner}` };
   const count = async (kind, text = "") =>
     (await api[kind].list(selector)).filter((item) => JSON.stringify(item).includes(text)).length;
-  const killed = await leader();
+  const terms = async () => (await releaseApi("leases").get("humr-operator")).spec.leaseTransitions;
+  const termsBefore = await terms();
 
   // So the leader is sure to die with claims, agents and Secrets made, and no StatefulSet yet.
   await whileForbidden("statefulsets.apps", async () => {
     await Promise.all(Array.from({ length: 35 }, () => createInstance(fields)));
     await poll(() => count("secrets")).toBeGreaterThan(10);
-    await releaseApi("pods").delete(killed, { gracePeriodSeconds: 0 });
-    await poll(async () => (await leader()) === killed).toBe(false);
+    await killOperator(await leader());
   });
 
-  await poll(async () => [undefined, killed].includes(await leader())).toBe(false);
+  await poll(terms).toBeGreaterThan(termsBefore);
   await poll(async () => [
     await count("configMaps", "currentState: hibernated"),
     await count("configMaps", "QuotaExceeded"),
