@@ -78,6 +78,11 @@ async function reconcileOwner(owner: string, context: TenantContext): Promise<un
   }
 }
 
+/** Whether OneCLI may hold a suspension for it. `kubectl replace` drops the finalizer, but leaves the status. */
+export function mayBeSuspended(tenant: Tenant): boolean {
+  return tenant.finalizers.includes(FINALIZER) || (readyCondition(tenant)?.reason ?? "Active") !== "Active";
+}
+
 /** The finalizer is on from before OneCLI is told of a suspension until after it is told of its end. */
 async function syncSuspension(
   { owner, subject, suspended, tenants }: { owner: string; subject: string; suspended: boolean; tenants: Tenant[] },
@@ -92,7 +97,7 @@ async function syncSuspension(
     await registrar.setSuspended(subject, true);
     toldSuspended.add(owner);
   }
-  if (!suspended && tenants.some(isMarked)) {
+  if (!suspended && (toldSuspended.has(owner) || tenants.some(mayBeSuspended))) {
     toldSuspended.delete(owner);
     await registrar.setSuspended(subject, false);
   }
