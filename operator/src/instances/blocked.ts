@@ -25,6 +25,14 @@ export class BlockedError extends Error {
     return PENDING.includes(this.reason);
   }
 
+  /**
+   * Whether the instance keeps the share of the quota that it was granted. If a refusal by Kubernetes gave it up, the
+   * owner's instances would pass the last place round for ever, with a status write and an Event at each turn.
+   */
+  get keepsGrant(): boolean {
+    return this.isPending || this.reason === "Rejected";
+  }
+
   /** What to throw for a retry. Undefined when only an edit can help, which queues the instance anyway. */
   get retryable(): Error | undefined {
     if (this.isPending) return this;

@@ -1,5 +1,4 @@
 import { LABEL } from "@humr/crds/labels";
-import type { Amounts } from "@humr/crds/quota";
 import type { KubeClient } from "@humr/lib/kube/client";
 import { pods, secrets, statefulSets, volumeClaims } from "@humr/lib/kube/resources";
 import type { Pod, Secret, StatefulSet, Stored, VolumeClaim } from "@humr/lib/kube/resources";
@@ -10,6 +9,7 @@ import type { Watched } from "../caches.ts";
 import { digest } from "../digest.ts";
 import { controllerUid, metadataDigest, NOTE } from "../labels.ts";
 import { readPod, type AgentPod } from "./pod.ts";
+import { readQuantity, readRequests, type Requests } from "./quantities.ts";
 
 /** The cached form of each child is a few digests and numbers: ten thousand whole objects would not fit in memory. */
 export interface Child {
@@ -31,7 +31,7 @@ export interface Workload extends Child {
   replicas: number;
   /** The revision that a pod should have. Undefined until the StatefulSet's controller has seen this generation. */
   revision: string | undefined;
-  requests: Pick<Amounts, "cpu" | "memory">;
+  requests: Requests;
 }
 
 export interface AgentSecret extends Child {
@@ -60,21 +60,6 @@ function readChild({ metadata }: Stored<Secret | StatefulSet | VolumeClaim>, lab
   };
 }
 
-const SUFFIXES: Record<string, number> = { n: 1e-9, u: 1e-6, m: 1e-3, k: 1e3, M: 1e6, G: 1e9, T: 1e12, P: 1e15 };
-
-/** Reads a quantity as the API server writes it, which is more forms than a template may use. */
-function readQuantity(quantity = "0"): number {
-  const [, digits, suffix = "", binary] = /^(.*\d)([a-zA-Z]?)(i?)$/.exec(quantity) ?? [];
-  const factor = binary ? 1024 ** ("KMGTPE".indexOf(suffix) + 1) : (SUFFIXES[suffix] ?? 1);
-  return Number(digits) * factor || 0;
-}
-
-function readRequests(spec: StatefulSet["spec"]): Workload["requests"] {
-  const { requests, limits } = spec?.template.spec?.containers[0]?.resources ?? {};
-  const asked = (name: string): number => readQuantity(requests?.[name] ?? limits?.[name]);
-  return { cpu: Math.round(asked("cpu") * 1000), memory: Math.round(asked("memory")) };
-}
-
 export function readWorkload(statefulSet: Stored<StatefulSet>): Workload {
   const { metadata, spec, status } = statefulSet;
   const { generation = 1 } = metadata;
@@ -87,7 +72,7 @@ export function readWorkload(statefulSet: Stored<StatefulSet>): Workload {
     appliedDigest: Number(appliedGeneration) === generation ? appliedDigest : undefined,
     replicas: spec?.replicas ?? 1,
     revision: status?.observedGeneration === generation ? status.updateRevision : undefined,
-    requests: readRequests(spec),
+    requests: readRequests(spec?.template.spec),
   };
 }
 

@@ -1,8 +1,10 @@
 import { demandOf } from "@humr/crds/quota";
+import { KubeError } from "@humr/lib/kube/errors";
 import { configWith, createWorld, instanceOf, keyOf, templateWith } from "../../test/world.ts";
 import { buildWorkload } from "./build-workload.ts";
 import { holdsKey, requireIdentity } from "./identity.ts";
 import { Ledger } from "./ledger.ts";
+import { convergeOrStop } from "./reconcile.ts";
 
 const template = templateWith({ mounts: [] });
 const [RUNNING, RESTING] = [true, false].map((running) => demandOf(template, running));
@@ -60,6 +62,36 @@ test("a place is kept through a repair, and offered, oldest first, once the pod 
   world.remove("pods", "first-0");
   expect(offered).toEqual(["second", "third"]);
   expect(ledger.request(second, RUNNING, ONE)).toBeUndefined();
+});
+
+test("a pod of a larger, earlier template counts in full until it has gone", () => {
+  const instance = add("shrunk");
+  putWorkload(instance);
+  const labels = { "humr.ai/instance": "shrunk", "humr.ai/owner": "alice", "humr.ai/key": instance.key };
+  world.put("pods", {
+    metadata: { name: "shrunk-0", labels: { ...labels, "controller-revision-hash": "earlier" } },
+    spec: { containers: [{ resources: { requests: { cpu: "4", memory: "1Mi" } } }] },
+  });
+  const [ledger, newcomer] = [createLedger(), add("newcomer")];
+  expect(ledger.usage("alice")).toEqual({ ...RUNNING, cpu: 4000 });
+  expect(ledger.request(newcomer, RUNNING, { cpu: "4" })).toContain("CPU");
+  world.remove("pods", "shrunk-0");
+  expect(ledger.request(newcomer, RUNNING, { cpu: "4" })).toBeUndefined();
+});
+
+test.each([403, 422])("a refusal by Kubernetes (%i) does not pass the last place round", async (status) => {
+  world.put("templates", { metadata: { name: "shell" }, spec: { image: "agent:1" } });
+  const context = {
+    caches: world.caches,
+    config: configWith({ DEFAULT_QUOTA: JSON.stringify(ONE) }),
+    ledger: createLedger(),
+    api: { claims: { create: () => Promise.reject(new KubeError(status, {})) } },
+  };
+  const reasonOf = async (instance) => (await convergeOrStop(instance, true, context)).reason;
+  const [first, second] = [add("first"), add("second")];
+  expect([await reasonOf(first), await reasonOf(second)]).toEqual(["Rejected", "QuotaExceeded"]);
+  expect(await reasonOf(add("first", { key: first.key, templateName: "gone" }))).toBe("TemplateNotFound");
+  expect(await reasonOf(second)).toBe("Rejected");
 });
 
 test("a reused name inherits no grant", () => {

@@ -77,10 +77,13 @@ export class Ledger {
     if (!holdsKey(instance, this.#caches)) return NOTHING;
     const workload = workloadOf(instance, this.#caches);
     const claims = claimsOf(instance, this.#caches);
-    const hasPod = (workload?.replicas ?? 0) > 0 || podOf(instance, this.#caches);
+    const pod = podOf(instance, this.#caches);
+    // A pod of an earlier template may be the larger, and a blocked instance keeps it for any length of time.
+    const outdated = pod && pod.revision !== workload?.revision ? pod.requests : {};
+    const running = maxAmounts(sumAmounts([{ runningInstances: 1, ...workload?.requests }]), sumAmounts([outdated]));
     return sumAmounts([
       workload || claims.length > 0 ? { instances: 1 } : {},
-      hasPod ? { runningInstances: 1, ...workload?.requests } : {},
+      pod || workload?.replicas ? running : {},
       ...claims.map(({ bytes }) => ({ storage: bytes })),
     ]);
   }

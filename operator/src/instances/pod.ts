@@ -1,6 +1,7 @@
 import type { PodReason } from "@humr/crds/instance-status";
 import { LABEL } from "@humr/crds/labels";
 import type { Pod, Stored } from "@humr/lib/kube/resources";
+import { readRequests, type Requests } from "./quantities.ts";
 
 export interface PodProblem {
   reason: PodReason;
@@ -15,6 +16,7 @@ export interface AgentPod {
   ownerLabel: string | undefined;
   key: string | undefined;
   revision: string | undefined;
+  requests: Requests;
   createdAtMs: number;
   deleting: boolean;
   /** Set while the pod is Ready and not being deleted. */
@@ -26,7 +28,7 @@ type ContainerStatus = NonNullable<NonNullable<Pod["status"]>["containerStatuses
 
 export const podNameOf = (instance: string): string => `${instance}-0`;
 
-export function readPod({ metadata, status }: Stored<Pod>): AgentPod | undefined {
+export function readPod({ metadata, spec, status }: Stored<Pod>): AgentPod | undefined {
   const { name, uid, labels = {} } = metadata;
   const instance = labels[LABEL.instance] ?? "";
   if (name !== podNameOf(instance)) return undefined;
@@ -39,6 +41,7 @@ export function readPod({ metadata, status }: Stored<Pod>): AgentPod | undefined
     ownerLabel: labels[LABEL.owner],
     key: labels[LABEL.key],
     revision: labels["controller-revision-hash"],
+    requests: readRequests(spec),
     createdAtMs: Date.parse(metadata.creationTimestamp),
     deleting,
     readySinceMs: ready && !deleting ? Date.parse(ready.lastTransitionTime ?? metadata.creationTimestamp) : undefined,

@@ -50,7 +50,7 @@ function intentOf(instance: Instance, { caches, config, leadingSinceMs }: Instan
 }
 
 /** Stopping depends on nothing else: not on the template, the quota or OneCLI. */
-async function convergeOrStop(
+export async function convergeOrStop(
   instance: Instance,
   running: boolean,
   context: InstanceContext,
@@ -59,7 +59,7 @@ async function convergeOrStop(
   if (!block) return undefined;
   const workload = workloadOf(instance, context.caches);
   if (workload && (!running || block.disowns)) await stopWorkload(workload, context);
-  if (!block.isPending) context.ledger.revoke(instance.name);
+  if (!block.keepsGrant) context.ledger.revoke(instance.name);
   return block;
 }
 
