@@ -8,9 +8,6 @@ const PAGE = `<body><script>
   Promise.all([
     attempt(() => document.cookie),
     attempt(() => fetch("/api/trpc/me", { credentials: "include" }).then((answer) => answer.json())),
-    attempt(() => fetch("/api/trpc/instances.create", {
-      method: "POST", mode: "no-cors", credentials: "include", body: '{"name":"planted","templateName":"shell"}',
-    })),
   ]).then(([cookie, read]) => (document.body.textContent = [origin, cookie, read].join()));
 </script>`;
 

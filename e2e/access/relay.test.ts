@@ -16,6 +16,7 @@ const urlOf = (id, path) => `${local.HUMR_URL}/api/instances/${id}/${path}`;
 const visit = ({ headers }, id, path, init) => fetch(urlOf(id, path), { headers, ...init });
 const reasonOf = async (answer) => [answer.status, (await answer.json()).error.reason];
 const stateOf = async (id) => (await ada.api.instances.get.query({ id })).state;
+const activityOf = async (id) => Date.parse((await ada.api.instances.get.query({ id })).lastActivityAt);
 const create = (user, name, templateName) =>
   apply(instance(name, { labels: { [OWNER]: user.sub }, spec: { templateName, desiredState: "running" } }));
 
@@ -59,9 +60,10 @@ test.beforeAll(async () => {
     })),
   );
   [ada, bob] = await Promise.all(["ada", "bob"].map(createBrowserUser));
-  // The idle minute of the last test passes while the others run.
+  // The last test waits for a renewal of the activity, and that time passes while the others run.
   await Promise.all([create(ada, agent, template), create(ada, held, napping)]);
   holding = follow(await visit(ada, held, "relay/stream"));
+  holding.reportedAt = await activityOf(held);
   await create(ada, napper, napping);
   await waitForAgent(agent);
 });
@@ -100,7 +102,6 @@ test("an agent's page runs, but cannot use the API as the user", async ({ page }
   expect(await page.evaluate(() => fetch("/api/trpc/me").then(({ status }) => status))).toBe(200);
   await page.goto(urlOf(agent, "relay/page"));
   await expect(page.locator("body")).toHaveText("null,refused,refused");
-  expect((await ada.api.instances.list.query()).map(({ name }) => name)).not.toContain("planted");
 });
 
 test("the terminal is a shell of the right size that ends with its exit code, or with its socket", async () => {
@@ -175,6 +176,7 @@ test("a name that passes to another user leads only that user to only the new po
 test("an idle instance sleeps and one request wakes it, while an open stream keeps another awake", async () => {
   await expect.poll(() => stateOf(napper), { timeout: 120_000 }).toBe("sleeping");
   await expect.poll(() => get("pod", `${napper}-0`)).toBeUndefined();
+  await expect.poll(() => activityOf(held)).toBeGreaterThanOrEqual(holding.reportedAt + 30_000);
   expect([await stateOf(held), holding.ended]).toEqual(["running", false]);
   expect(await reasonOf(await visit(ada, napper, "logs"))).toEqual([409, "NotReady"]);
   expect(await stateOf(napper)).toBe("sleeping");

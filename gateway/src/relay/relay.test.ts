@@ -150,10 +150,13 @@ describe("a request", () => {
     await eventually(async () => expect(await openCount()).toBe(0));
   });
 
-  test("may finish while the replica drains", async () => {
+  test("may finish while the replica drains, where a socket is closed at once", async () => {
     const [responses, via] = [streamFromAgent(), await startReplica()];
     const { body } = await relay("/", { via });
+    const socket = new WebSocket(`${via.url}${PREFIX}/socket`, { headers: { authorization: `Bearer ${token}` } });
+    await once(socket, "open");
     const stopped = via.service.stop(10_000);
+    await once(socket, "close");
     responses[0].end("whole");
     expect(await body.text()).toBe("whole");
     await stopped;
