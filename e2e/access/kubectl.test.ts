@@ -285,6 +285,12 @@ test("no kind of write sets or changes what is Humr's", async () => {
       403,
     );
   }
+  const hidden = { annotations: { "$deleteFromPrimitiveList/humr.ai/last-activity": "2099-01-01T00:00:00Z" } };
+  expect((await raw(ada, "PATCH", path, { type: STRATEGIC, body: { metadata: hidden } })).code).toBe(400);
+  // The API server reads an apply as YAML, where an unquoted "<<" would merge.
+  const merged = instance(uniqueName("merged"), { "<<": { generateName: "merged" } });
+  const mergedPath = `${CONFIG_MAPS}/${merged.metadata.name}?dryRun=All`;
+  expect((await raw(ada, "PATCH", mergedPath, { type: APPLY, body: merged })).body.message).toContain("not declared");
   expect(await fails(ada.kubectl(`delete configmap ${name} --cascade=orphan`))).toContain("--cascade");
   expect(await get("configmap", name)).toEqual(before);
   expect(await everyWrite({ labels: { team: "blue" } })).toEqual([201, 201, 200, 200, 200, 200, 200]);

@@ -108,6 +108,8 @@ test("the terminal is a shell of the right size that ends with its exit code, or
   const terminal = await openTerminal(ada, agent);
   terminal.type("echo $TERM-$((6*7))\r");
   await terminal.shows("xterm-256color-42");
+  terminal.socket.ping();
+  await once(terminal.socket, "pong");
   terminal.type("stty size\r");
   await terminal.shows("30 100");
   terminal.socket.send(JSON.stringify({ type: "resize", cols: 120, rows: 40 }));

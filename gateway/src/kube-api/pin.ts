@@ -16,11 +16,21 @@ export interface Version {
 }
 
 const VERSION_PATH = "/metadata/resourceVersion";
-/** Strategic merge directives that could drop the pin. */
-const DIRECTIVES = ["$patch", "$retainKeys"];
+const MAPS = ["data", "labels", "annotations"];
 
 const objectSchema = z.looseObject({ metadata: z.looseObject({}).optional() });
 const operationsSchema = z.array(z.looseObject({}));
+
+/**
+ * Strategic merge directives can drop the pin, and some apply in a random order, so that the real run could differ from
+ * the dry run. Only `$patch` on a plain map is safe.
+ */
+function hasDirective(value: unknown, field = ""): boolean {
+  if (typeof value !== "object" || value === null) return false;
+  return Object.entries(value).some(
+    ([key, inner]) => (key.startsWith("$") && !(key === "$patch" && MAPS.includes(field))) || hasDirective(inner, key),
+  );
+}
 
 /**
  * Makes a whole object, or a patch that is shaped like one, fail on any other version.
@@ -30,8 +40,9 @@ export function pinObject(body: unknown, { name, uid, resourceVersion }: Version
   const { data: object } = objectSchema.safeParse(body);
   if (!object) throw new StatusError(400, "The patch and its metadata must be objects.");
   const { metadata = {} } = object;
-  const directive = DIRECTIVES.find((key) => key in object || key in metadata);
-  if (directive) throw new StatusError(400, `${directive} may be used inside data, labels and annotations only.`);
+  if (hasDirective(object)) {
+    throw new StatusError(400, "The only directive allowed is $patch, inside data, labels or annotations.");
+  }
   if ((metadata.resourceVersion || resourceVersion) !== resourceVersion || (metadata.uid || uid) !== uid) {
     throw outdated(name);
   }

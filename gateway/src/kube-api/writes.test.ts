@@ -74,9 +74,17 @@ describe("pinning", () => {
     [{ metadata: { uid: "u0" } }, "has been modified"],
     [{ metadata: null }, "must be objects"],
     [[], "must be objects"],
-    [{ metadata: { $patch: "delete" } }, "$patch"],
-    [{ $retainKeys: ["data"] }, "$retainKeys"],
+    [{ metadata: { $patch: "delete" } }, "directive"],
+    [{ $retainKeys: ["data"] }, "directive"],
+    [{ "$deleteFromPrimitiveList/metadata": null }, "directive"],
+    [{ metadata: { "$deleteFromPrimitiveListX/resourceVersion": null } }, "directive"],
+    [{ metadata: { annotations: { "$deleteFromPrimitiveList/humr.ai/subject": "bob" } } }, "directive"],
+    [{ metadata: { ownerReferences: [{ $patch: "replace" }] } }, "directive"],
   ])("refuses %j", (patch, message) => expect(() => pinObject(patch, version)).toThrow(message));
+
+  test("lets a patch replace a map whole", () => {
+    expect(pinObject({ data: { $patch: "replace" } }, version)).toMatchObject({ data: { $patch: "replace" } });
+  });
 
   test("encloses a JSON Patch, so that it can neither probe another object nor drop the version", () => {
     const remove = { op: "remove", path };

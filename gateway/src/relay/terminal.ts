@@ -37,6 +37,10 @@ function pass(from: WebSocket, to: WebSocket, data: Buffer): void {
 function keepAlive(visit: Visit, client: WebSocket): void {
   let answered = true;
   client.on("pong", () => (answered = true));
+  // Left to itself, the library would queue pongs without bound for a client that pings and never reads.
+  client.on("ping", (data) => {
+    if (client.bufferedAmount < MAX_BUFFERED_BYTES) client.pong(data);
+  });
   const timer = setInterval(() => {
     if (!answered && !client.isPaused) client.terminate();
     answered = false;
@@ -94,7 +98,12 @@ async function runTerminal(access: Access, visit: Visit, request: IncomingMessag
 
 /** `/api/instances/:id/terminal`. The socket opens before any wait, since a browser cannot read a refused handshake. */
 export function terminalRoute(access: Access): RawRoute {
-  const server = new WebSocketServer({ noServer: true, clientTracking: false, maxPayload: MAX_FRAME_BYTES });
+  const server = new WebSocketServer({
+    noServer: true,
+    clientTracking: false,
+    autoPong: false,
+    maxPayload: MAX_FRAME_BYTES,
+  });
 
   async function serve(visit: Visit, request: IncomingMessage, client: WebSocket): Promise<void> {
     client.on("error", () => undefined).pause(); // Keys typed early wait in the socket.
