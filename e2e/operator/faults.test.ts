@@ -90,6 +90,9 @@ test("while the operator is down writes are refused, and afterwards it cleans up
   await whileDown("operator", async () => {
     await expect(createInstance({ templateName })).rejects.toThrow("failed calling webhook");
     await api.configMaps.create({ metadata: testMetadata("plain") });
+    const tryDelete = (...args) => kubectl(["delete", "configmap", doomed, "--dry-run=server", ...args]);
+    await expect(tryDelete()).rejects.toThrow("failed calling webhook");
+    await tryDelete("--as=system:serviceaccount:kube-system:namespace-controller");
     const collector = "--as=system:serviceaccount:kube-system:generic-garbage-collector";
     await kubectl(["delete", "configmap", doomed, "--wait=false", collector]);
   });
