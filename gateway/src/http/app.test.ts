@@ -1,5 +1,7 @@
+import { once } from "node:events";
 import { mkdir, mkdtemp, rm, writeFile } from "node:fs/promises";
 import { get } from "node:http";
+import { connect } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { parseConfig } from "@humr/lib/config";
@@ -101,6 +103,41 @@ test("an upgrade with no route is refused, but an offer of HTTP/2 is just ignore
   const headers = { connection: "upgrade", upgrade: "h2c" };
   const response = await new Promise((resolve) => get(`${url}/healthz`, { headers }, resolve));
   expect(response.resume().statusCode).toBe(200);
+});
+
+describe("pipelined requests", () => {
+  /** Sends `count` requests behind one that is held until its response is ended. */
+  async function pipeline(count) {
+    const started = [];
+    const route = {
+      matches: (path) => path === "/held" || path === "/quick",
+      async request({ url }, response) {
+        started.push(response);
+        if (url === "/quick") response.end("quick");
+      },
+    };
+    const { port } = await rig.startReplica({}, { routes: () => [route] });
+    const socket = connect(port, "127.0.0.1");
+    const received = [];
+    socket.on("data", (chunk) => received.push(chunk));
+    const ask = (path) => `GET ${path} HTTP/1.1\r\nhost: x\r\n\r\n`;
+    socket.write(ask("/held") + ask("/quick").repeat(count));
+    return { socket, started, answers: () => received.join("").match(/quick/g) };
+  }
+
+  test("wait for their turn, and are all answered", async () => {
+    const { socket, started, answers } = await pipeline(32);
+    await eventually(() => expect(started).toHaveLength(1));
+    started[0].end();
+    await eventually(() => expect(answers()).toHaveLength(32));
+    socket.destroy();
+  });
+
+  test("past the limit close the connection, and are never started", async () => {
+    const { socket, started } = await pipeline(33);
+    await once(socket, "close");
+    expect(started).toHaveLength(1);
+  });
 });
 
 test.each([

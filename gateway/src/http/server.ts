@@ -13,6 +13,7 @@ const TIMEOUTS = {
   // Longer than an ingress keeps an idle connection, so that it never sends on one that we are closing.
   keepAliveTimeout: 95_000,
 };
+const MAX_PIPELINED = 32;
 
 /**
  * Handles requests ahead of Express: no body is parsed, no header is set, and nobody is authenticated yet.
@@ -28,6 +29,30 @@ export interface RawRoute {
 export interface Ports {
   port: number;
   tlsPort: number | undefined;
+}
+
+/**
+ * Starts a pipelined request only when the one before it is answered, since until then its response is never told that
+ * the connection closed. Node would queue any number of them behind a stream, so a connection with too many is cut.
+ */
+function inTurn(listener: RequestListener): RequestListener {
+  const queues = new WeakMap<Duplex, { length: number }>();
+  return (request, response) => {
+    if (response.socket) {
+      listener(request, response);
+      return;
+    }
+    const queue = queues.get(request.socket) ?? { length: 0 };
+    queues.set(request.socket, queue);
+    if (++queue.length > MAX_PIPELINED) request.socket.destroy();
+    // Node is still handing the socket over when it emits this.
+    response.once("socket", () =>
+      process.nextTick(() => {
+        queue.length--;
+        listener(request, response);
+      }),
+    );
+  };
 }
 
 /** Serves over HTTP and, given a certificate, over HTTPS too. */
@@ -59,7 +84,7 @@ export async function listen(
   const shouldUpgradeCallback = ({ headers }: IncomingMessage): boolean => headers.upgrade !== "h2c";
   const options = { ...TIMEOUTS, shouldUpgradeCallback };
   const serve = (server: Server, port: number): Promise<number> =>
-    service.listen(server.on("request", onRequest).on("upgrade", onUpgrade), port);
+    service.listen(server.on("request", inTurn(onRequest)).on("upgrade", onUpgrade), port);
 
   const { TLS_CERT_FILE, TLS_KEY_FILE } = config;
   const port = await serve(createServer(options), config.PORT);
