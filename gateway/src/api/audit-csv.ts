@@ -1,5 +1,5 @@
 import { pipeline } from "node:stream/promises";
-import type { RequestHandler } from "express";
+import type { RequestHandler, Response } from "express";
 import { ApiError } from "../errors.ts";
 import { describeFaults } from "../inputs.ts";
 import { listAudit, listAuditSchema, type AuditEntry, type AuditPage } from "../onecli/audit.ts";
@@ -32,6 +32,19 @@ function entryRow(entry: AuditEntry): string {
   return csvRow(COLUMNS.map((column) => cells[column]));
 }
 
+async function sendCsv(read: (cursor: string | null) => Promise<AuditPage>, response: Response): Promise<void> {
+  // Read before anything is sent, so that a refusal is still an error and not a download.
+  let page = await read(null);
+  response.attachment("humr-activity.csv");
+  await pipeline(async function* () {
+    yield BYTE_ORDER_MARK + csvRow(COLUMNS) + page.entries.map(entryRow).join("");
+    while (page.nextCursor !== null) {
+      page = await read(page.nextCursor);
+      yield page.entries.map(entryRow).join("");
+    }
+  }, response);
+}
+
 /** GET `/api/audit.csv`: every entry that the filters of `audit.list` match. */
 export function exportAudit(services: Services): RequestHandler {
   return async (request, response) => {
@@ -39,18 +52,9 @@ export function exportAudit(services: Services): RequestHandler {
     await services.limits.spend(caller, "write");
     const filter = listAuditSchema.safeParse(request.query);
     if (!filter.success) throw new ApiError("InvalidInput", describeFaults(filter.error));
+    const giveBack = services.limits.takePlace(caller, "exports");
     const read = (cursor: string | null): Promise<AuditPage> =>
       listAudit({ ...services, caller }, { ...filter.data, limit: PAGE_SIZE, cursor });
-
-    // Read before anything is sent, so that a refusal is still an error and not a download.
-    let page = await read(null);
-    response.attachment("humr-activity.csv");
-    await pipeline(async function* () {
-      yield BYTE_ORDER_MARK + csvRow(COLUMNS) + page.entries.map(entryRow).join("");
-      while (page.nextCursor !== null) {
-        page = await read(page.nextCursor);
-        yield page.entries.map(entryRow).join("");
-      }
-    }, response);
+    await sendCsv(read, response).finally(giveBack);
   };
 }

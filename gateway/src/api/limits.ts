@@ -3,12 +3,16 @@ import type { Caller } from "../auth/authenticator.ts";
 import type { GatewayConfig } from "../config.ts";
 import { ApiError } from "../errors.ts";
 
-const MAX_SUBSCRIPTIONS = 20;
+/** What holds memory for as long as its client likes. */
+const PLACES = {
+  subscriptions: { limit: 20, advice: "Close some tabs." },
+  exports: { limit: 3, advice: "Wait for one to finish." },
+};
 
 /** What one user may ask of this replica. */
 export class Limits {
   readonly #rates: Record<"read" | "write", RateLimiterMemory>;
-  readonly #subscriptions = new Map<string, number>();
+  readonly #taken = new Map<string, number>();
 
   constructor(config: Pick<GatewayConfig, "API_READS_PER_MINUTE" | "API_WRITES_PER_MINUTE">) {
     this.#rates = {
@@ -28,16 +32,16 @@ export class Limits {
     });
   }
 
-  /** Returns the function that gives the place back. */
-  openSubscription({ owner }: Pick<Caller, "owner">): () => void {
-    const open = (): number => this.#subscriptions.get(owner) ?? 0;
-    if (open() >= MAX_SUBSCRIPTIONS) {
-      throw new ApiError("RateLimited", `You may have ${MAX_SUBSCRIPTIONS} subscriptions open. Close some tabs.`);
-    }
-    this.#subscriptions.set(owner, open() + 1);
+  /** Returns the function that gives the place back. @throws ApiError RateLimited */
+  takePlace({ owner }: Pick<Caller, "owner">, kind: keyof typeof PLACES): () => void {
+    const { limit, advice } = PLACES[kind];
+    const key = `${kind}/${owner}`;
+    const taken = (): number => this.#taken.get(key) ?? 0;
+    if (taken() >= limit) throw new ApiError("RateLimited", `You may have ${limit} ${kind} open. ${advice}`);
+    this.#taken.set(key, taken() + 1);
     return () => {
-      if (open() > 1) this.#subscriptions.set(owner, open() - 1);
-      else this.#subscriptions.delete(owner);
+      if (taken() > 1) this.#taken.set(key, taken() - 1);
+      else this.#taken.delete(key);
     };
   }
 }

@@ -1,3 +1,4 @@
+import { query } from "@humr/lib/test/postgres";
 import { eventually } from "@humr/lib/test/support";
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from "@jest/globals";
 import { createTRPCClient, httpBatchLink } from "@trpc/client";
@@ -135,6 +136,41 @@ describe("activity", () => {
     ]);
     expect((await browser.fetch("/api/audit.csv?outcome=odd")).json.error.message).toContain("outcome");
     expect((await new Browser(one).fetch("/api/audit.csv")).status).toBe(401);
+  });
+
+  /** Requests to the paths /1, /2 and so on, all in one millisecond, so that a page ends among equal times. */
+  async function addRequests(count, padding = 0) {
+    const name = newUser();
+    await api.credentials.add.mutate({ ...CREDENTIAL, name });
+    await query(
+      onecli.database.superuserUrl,
+      `insert into audit (owner, at, kind, method, host, port, path, decision, status, duration_ms)
+       select owner, at, 'request', 'GET', 'api.example.test', 443, '/' || n || repeat('x', $3), 'allowed', 200, 1
+       from audit, generate_series(1, $2) as n where target_name = $1 order by n`,
+      [name, count, padding],
+    );
+  }
+
+  test("of several pages is exported whole, newest first", async () => {
+    await addRequests(2500);
+    const [, ...rows] = (await browser.fetch("/api/audit.csv?kind=request")).text.trimEnd().split("\r\n");
+    expect(rows.map((row) => row.split(",")[6])).toEqual(Array.from({ length: 2500 }, (_, n) => `"/${2500 - n}"`));
+  });
+
+  test("has 3 places for a user's exports, and one that is dropped or fails is given back", async () => {
+    await addRequests(3000, 8000); // More than the sockets can hold.
+    const start = () => request(`${one.url}/api/audit.csv`, { headers: { cookie: browser.cookieHeader } });
+    const drop = ({ body }) => body.on("error", () => undefined).destroy();
+    const exportChanges = async (who) => (await who.fetch("/api/audit.csv?kind=change")).status;
+    const unread = [await start(), await start(), await start()];
+    expect(unread.map(({ statusCode }) => statusCode)).toEqual([200, 200, 200]);
+    expect([await exportChanges(browser), await exportChanges(await rig.logIn(one))]).toEqual([429, 200]);
+
+    drop(unread.pop());
+    await eventually(async () => expect(await exportChanges(browser)).toBe(200));
+    expect((await browser.fetch("/api/audit.csv?instanceId=missing")).status).toBe(404);
+    expect(await exportChanges(browser)).toBe(200);
+    unread.forEach(drop);
   });
 
   test.each([
