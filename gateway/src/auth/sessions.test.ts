@@ -102,6 +102,34 @@ describe("a session", () => {
   });
 });
 
+test("a user's 101st session replaces the one that would end first, and nobody else's", async () => {
+  const { sessions } = one.auth;
+  const create = (sub, seconds) =>
+    sessions.create({ sub, startedAt: new Date() }, { access_token: "token", refresh_expires_in: seconds });
+  const areKept = (cookies) => Promise.all(cookies.map(async (cookie) => (await sessions.find(cookie)) !== undefined));
+  const sub = newUser();
+  const [others, soonest] = [await create(newUser(), 600), await create(sub, 1200)];
+  const rest = await Promise.all(Array.from({ length: 99 }, () => create(sub, 3600)));
+  expect(await areKept([soonest])).toEqual([true]);
+
+  rest.push(await create(sub, 3600));
+  expect(await areKept([others, soonest, ...rest])).toEqual([true, false, ...Array(100).fill(true)]);
+});
+
+test.each([
+  ["sessions", "id", "(id, sub, started_at, tokens, expires_at) values ($1, $1, now(), '', $2)"],
+  ["logouts", "sid", "(sid, ended_at, expires_at) values ($1, now(), $2)"],
+  ["spent_states", "state", "(state, expires_at) values ($1, $2)"],
+])("the sweep deletes the expired %s, and no others", async (table, key, row) => {
+  const { ownerUrl } = rig.database;
+  await query(ownerUrl, `insert into ${table} ${row}`, ["expired", new Date(Date.now() - 60_000)]);
+  await query(ownerUrl, `insert into ${table} ${row}`, ["live", new Date(Date.now() + 60_000)]);
+  const { service } = await rig.startReplica(); // Which sweeps as it starts.
+  const left = `select ${key} as key from ${table} where ${key} in ('expired', 'live')`;
+  await eventually(async () => expect(await query(ownerUrl, left)).toEqual([{ key: "live" }]));
+  await service.stop();
+});
+
 describe("logout", () => {
   /** Answers the issuer's own question, which makes it send the back-channel logout. */
   async function confirmAtIssuer(browser, address) {
