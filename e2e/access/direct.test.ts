@@ -83,7 +83,7 @@ test.afterAll(async () => {
     `rolebinding/${name}-tenant`,
     "--ignore-not-found",
   ]);
-  await Promise.all([ada, bob].map(removeUser));
+  await Promise.all([ada, bob].filter(Boolean).map(removeUser));
 });
 
 test("a Keycloak token applies for its own user alone", async () => {

@@ -69,7 +69,7 @@ test.beforeAll(async () => {
 });
 
 test.afterAll(async () => {
-  await Promise.all([ada, bob].map(removeUser));
+  await Promise.all([ada, bob].filter(Boolean).map(removeUser));
   await kubectl(["delete", "agenttemplates", template, napping, broken, "--wait=false"]);
 });
 

@@ -47,8 +47,8 @@ test.each([
   expect(outcome(request)).toEqual(expected);
 });
 
-test("a name that gets through is one plain path segment", () => {
+test("a name that gets through is one plain path segment", async () => {
   const pieces = fc.array(fc.constantFrom("a", "-", ".", "..", "/", "%2f", "%2e", "\\", ";", "#", "*", "\n", "log"));
   const isPlain = (parts) => /^[a-z]([-.a-z]*[a-z])?$/.test(outcome(`GET ${base}/pods/${parts.join("")}`).name ?? "a");
-  fc.assert(fc.property(pieces, isPlain), { seed: 1, numRuns: 2000 });
+  await fc.assert(fc.property(pieces, isPlain), { seed: 1, numRuns: 2000 });
 });

@@ -55,12 +55,12 @@ test.each([
   expect(out({ location }, "location")).toEqual([target]);
 });
 
-test("no redirect leads to our own routes", () => {
+test("no redirect leads to our own routes", async () => {
   const parts = ["/", "\\", "..", "%2e", ".", "?", "#", "\t", "k8s", prefix, "humr.test", "https:", "http:", "x:", "@"];
   const isConfined = (pieces) =>
     out({ location: pieces.join("") }, "location").every((target) => {
       const url = new URL(target, `https://humr.test${prefix}/docs/page`);
       return url.hostname !== "humr.test" || !url.protocol.startsWith("http") || url.pathname.startsWith(`${prefix}/`);
     });
-  fc.assert(fc.property(fc.array(fc.constantFrom(...parts)), isConfined), { seed: 1, numRuns: 5000 });
+  await fc.assert(fc.property(fc.array(fc.constantFrom(...parts)), isConfined), { seed: 1, numRuns: 5000 });
 });
