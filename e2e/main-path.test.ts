@@ -76,7 +76,8 @@ test("demo1 adds a credential, starts an agent and grants it, all in the browser
   await expect(page.getByRole("status", { name: "State" })).toHaveText("Running");
 
   const grant = page.getByRole("switch", { name: demo1.label });
-  await grant.check();
+  await grant.click(); // It flips a tick after the click, which `check` would not wait for.
+  await expect(grant).toBeChecked();
   await expect(grant).toHaveAttribute("aria-busy", "false");
   await expect(grant).toBeChecked();
 
