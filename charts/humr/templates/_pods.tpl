@@ -10,6 +10,8 @@ imagePullPolicy: {{ $image.pullPolicy }}
 {{- define "humr.pod" -}}
 {{- $ := first . -}}
 enableServiceLinks: false
+{{- /* Two DNS questions at once race in conntrack, and the loser waits 5 seconds: as long as our deadlines. */}}
+dnsConfig: { options: [{ name: single-request-reopen }] }
 securityContext:
   runAsNonRoot: true
   runAsUser: {{ last . }}

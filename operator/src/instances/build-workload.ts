@@ -6,6 +6,7 @@ import { digest } from "../digest.ts";
 import { childMetadata, componentLabels, identityLabels, NOTE } from "../labels.ts";
 import type { OperatorConfig } from "../settings.ts";
 import { CA_FILE_NAME, trustBundleName } from "../trust-bundle.ts";
+import { POD_DNS_CONFIG } from "../pod-dns.ts";
 import { secretNameOf } from "./build-secret.ts";
 import { TOKEN_VARIABLE } from "./children.ts";
 import type { Identity } from "./instance.ts";
@@ -83,6 +84,7 @@ function buildPodSpec(input: WorkloadInput, config: Config): PodSpec {
     ...template.placement,
     automountServiceAccountToken: false,
     enableServiceLinks: false,
+    dnsConfig: POD_DNS_CONFIG,
     terminationGracePeriodSeconds: GRACE_SECONDS,
     imagePullSecrets: template.imagePullSecrets,
     securityContext: {

@@ -23,6 +23,7 @@ test("the pod meets Pod Security restricted, and is told nothing about the clust
   expect(spec).toMatchObject({
     automountServiceAccountToken: false,
     enableServiceLinks: false,
+    dnsConfig: { options: [{ name: "single-request-reopen" }] },
     securityContext: { runAsNonRoot: true, seccompProfile: { type: "RuntimeDefault" }, fsGroup: 1000 },
   });
   const locked = { securityContext: { allowPrivilegeEscalation: false, capabilities: { drop: ["ALL"] } } };

@@ -1,4 +1,5 @@
 import type { Pod } from "@humr/lib/kube/resources";
+import { POD_DNS_CONFIG } from "../pod-dns.ts";
 import { CONNECTED } from "./checks.ts";
 
 export const PROBE_CONTAINER = "probe";
@@ -42,6 +43,7 @@ export function buildProbePod(name: string, labels: Record<string, string>, mode
       terminationGracePeriodSeconds: 1,
       automountServiceAccountToken: false,
       enableServiceLinks: false,
+      dnsConfig: POD_DNS_CONFIG,
       // Never met, so that no Service sends traffic to a probe that carries the gateway's labels.
       readinessGates: [{ conditionType: "humr.ai/never-ready" }],
       imagePullSecrets,
