@@ -48,10 +48,9 @@ test("a leader killed mid-reconcile leaves each instance whole, once, and within
   });
 
   await poll(terms).toBeGreaterThan(termsBefore);
-  await poll(async () => [
-    await count("configMaps", "currentState: hibernated"),
-    await count("configMaps", "QuotaExceeded"),
-  ]).toEqual([30, 5]);
+  // An instance is already hibernated while its agent waits to be registered. It is whole once it is applied.
+  const statuses = ["currentState: hibernated", "reason: Applied", "QuotaExceeded"];
+  await poll(() => Promise.all(statuses.map((text) => count("configMaps", text)))).toEqual([30, 30, 5]);
   expect(await Promise.all(["statefulSets", "secrets", "volumeClaims"].map((kind) => count(kind)))).toEqual([
     30, 30, 30,
   ]);
