@@ -7,7 +7,7 @@ export PATH := $(CURDIR)/node_modules/.bin:$(PATH)
 
 INSTALLED := node_modules/.package-lock.json
 
-.PHONY: up down build test e2e verify format generate help
+.PHONY: up down build test e2e bench verify format generate help
 
 ##@ Run
 
@@ -27,6 +27,9 @@ test: $(INSTALLED) ## Run the tests that need no cluster. ARGS goes to jest
 
 e2e: build ## Test the chart that `make up` installed. ARGS goes to Playwright
 	@scripts/e2e.sh $(ARGS)
+
+bench: build ## Measure speed and memory against their targets. ARGS names suites, and takes --quick and --only KEY
+	node scripts/bench/main.ts $(ARGS)
 
 verify: $(INSTALLED) ## Check format, types, lint and generated files
 	prettier --check --log-level warn .

@@ -1,0 +1,104 @@
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
+import { readdirSync, readFileSync } from "node:fs";
+import { connect, createServer, type AddressInfo } from "node:net";
+import { sleep } from "@humr/lib/async";
+import type { Bench } from "./bench.ts";
+
+const START_TIMEOUT_MS = 60_000;
+
+const statusOf = (pid: number, field: string): string =>
+  new RegExp(`^${field}:\\s*(\\S+)`, "m").exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1] ?? "";
+
+const allowedCores = statusOf(process.pid, "Cpus_allowed_list");
+const coreNumbers = allowedCores.split(/[-,]/);
+
+/** Whatever is measured has the last core to itself. The load, the upstream and the database share the first. */
+const CORES = { load: coreNumbers[0] ?? "0", tested: coreNumbers.at(-1) ?? "0" };
+
+export interface Program {
+  readonly pid: number;
+  /** Of all its threads, in the kernel too. */
+  cpuMicros(): number;
+  rssMiB(): number;
+  /** The end of what it has printed. */
+  output(): string;
+  stop(): Promise<void>;
+}
+
+export interface ProgramOptions {
+  command: [string, ...string[]];
+  core: keyof typeof CORES;
+  /** It has started once this port of 127.0.0.1 accepts a connection. */
+  port: number;
+  /** Added to PATH and HOME. Nothing else is inherited, so that no proxy setting is. */
+  env?: Record<string, string>;
+}
+
+/** Starts a server on one core, and stops it when the suite ends. */
+export async function startProgram(bench: Bench, { command, core, port, env }: ProgramOptions): Promise<Program> {
+  const child = spawn("taskset", ["--cpu-list", CORES[core], ...command], {
+    env: { PATH: process.env.PATH, HOME: bench.directory, ...env },
+    stdio: ["ignore", "pipe", "pipe"],
+  });
+  await once(child, "spawn");
+  const pid = child.pid ?? NaN;
+  const closed = once(child, "close");
+  let output = "";
+  for (const stream of [child.stdout, child.stderr])
+    stream.on("data", (chunk: Buffer) => (output = (output + chunk.toString()).slice(-8000)));
+
+  async function stop(): Promise<void> {
+    child.kill();
+    const timer = setTimeout(() => child.kill("SIGKILL"), 5000);
+    await closed;
+    clearTimeout(timer);
+  }
+  bench.defer(stop);
+
+  const deadline = Date.now() + START_TIMEOUT_MS;
+  while (!(await accepts(port))) {
+    if (child.exitCode !== null || Date.now() > deadline) throw new Error(`${command[0]} did not start:\n${output}`);
+    await sleep(50);
+  }
+  return { pid, cpuMicros: () => cpuMicrosOf(pid), rssMiB: () => rssMiBOf(pid), output: () => output, stop };
+}
+
+function cpuMicrosOf(pid: number): number {
+  const nanos = (thread: string): number => parseInt(readFileSync(`/proc/${pid}/task/${thread}/schedstat`, "utf8"));
+  return readdirSync(`/proc/${pid}/task`).reduce((sum, thread) => sum + nanos(thread), 0) / 1000;
+}
+
+export const rssMiBOf = (pid: number): number => Number(statusOf(pid, "VmRSS")) / 1024;
+
+/** Keeps this process, and those it starts meanwhile, off the core that is being measured. */
+export async function onLoadCore<T>(work: () => Promise<T>): Promise<T> {
+  const before = statusOf(process.pid, "Cpus_allowed_list");
+  const pin = (cores: string): unknown => execFileSync("taskset", ["-a", "-p", "-c", cores, String(process.pid)]);
+  pin(CORES.load);
+  try {
+    return await work();
+  } finally {
+    pin(before);
+  }
+}
+
+export async function freePort(): Promise<number> {
+  const server = createServer().listen(0, "127.0.0.1");
+  await once(server, "listening");
+  const { port } = server.address() as AddressInfo;
+  await once(server.close(), "close");
+  return port;
+}
+
+async function accepts(port: number): Promise<boolean> {
+  const socket = connect(port, "127.0.0.1");
+  try {
+    await once(socket, "connect");
+    return true;
+  } catch {
+    return false;
+  } finally {
+    socket.destroy();
+  }
+}
