@@ -4,6 +4,7 @@ import { Command, CommanderError } from "commander";
 import manifest from "../../package.json" with { type: "json" };
 import { addAccountCommands } from "./commands/account.ts";
 import { addGatewayCommands } from "./commands/gateway.ts";
+import { addInstallAdminCommands } from "./commands/install.ts";
 import { addIsolationAdminCommands } from "./commands/isolation.ts";
 import { addManifestCommands } from "./commands/manifests.ts";
 import { addOnecliAdminCommands, addOnecliCommands } from "./commands/onecli.ts";
@@ -27,6 +28,7 @@ addOnecliCommands(program);
 const admin = program.command("admin").description("tasks for the cluster's administrator");
 addOnecliAdminCommands(admin);
 addIsolationAdminCommands(admin);
+addInstallAdminCommands(admin);
 
 try {
   await program.parseAsync();

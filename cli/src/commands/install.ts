@@ -1,0 +1,28 @@
+import type { SecretId } from "@humr/operator/install/secrets";
+import { Argument, type Command } from "commander";
+
+const SECRET_IDS: SecretId[] = ["encryption", "database", "oidc", "keycloak-admin", "proxy-ca", "demo"];
+
+/** What the chart's hooks run. */
+export function addInstallAdminCommands(admin: Command): void {
+  admin
+    .command("create-secrets")
+    .description("generate those of a release's Secrets that do not exist, and never change one that does")
+    .addArgument(new Argument("<secret...>", "each is named <release>-<secret>").choices(SECRET_IDS))
+    .option("--release <name>", "the Helm release", "humr")
+    .option("-n, --namespace <name>", "the release's namespace", "humr")
+    .action(async (ids: SecretId[], options: { release: string; namespace: string }) => {
+      const { createCa } = await import("@humr/onecli/admin/create-ca");
+      const { createSecrets } = await import("@humr/operator/install/secrets");
+      await createSecrets(ids, { ...options, createCa, print: console.log });
+    });
+
+  admin
+    .command("converge-realm")
+    .description("bring a Keycloak realm's settings, clients and roles in line with a realm file")
+    .addHelpText("after", "\nReads REALM_FILE, KEYCLOAK_URL, KEYCLOAK_ADMIN_USERNAME and KEYCLOAK_ADMIN_PASSWORD.")
+    .action(async () => {
+      const { convergeRealm } = await import("@humr/operator/install/converge-realm");
+      await convergeRealm(process.env, console.log);
+    });
+}
