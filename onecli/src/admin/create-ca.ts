@@ -20,6 +20,6 @@ export async function createCa(): Promise<{ cert: string; key: string }> {
       await x509.SubjectKeyIdentifierExtension.create(keys.publicKey),
     ],
   });
-  const key = KeyObject.from(keys.privateKey).export({ type: "pkcs8", format: "pem" });
+  const key = KeyObject.from(keys.privateKey).export({ type: "pkcs8", format: "pem" }).toString();
   return { cert: `${certificate.toString("pem")}\n`, key };
 }
