@@ -41,23 +41,32 @@ test("a public URL as people paste it becomes the origin that browsers send", as
   expect(env("humr-gateway").PUBLIC_URL).toBe("https://humr.example.com");
 });
 
-test("by default there is no demo user, and no two installs share a secret", async () => {
-  const [first, second] = [await render(), await render()];
-  const realm = JSON.parse(first.one("ConfigMap", "humr-realm").data["humr-realm.json"]);
-  expect(realm.users.map(({ username }) => username)).toEqual(["service-account-humr-operator"]);
-  expect(first.one("Secret", "humr-demo")).toBeUndefined();
-
-  const values = [first, second].flatMap(({ all }) => all("Secret").flatMap(({ data }) => Object.values(data)));
-  expect(values.length).toBeGreaterThan(20);
-  expect(new Set(values).size).toBe(values.length);
+test("by default there is no demo user, and a flow is on only where it is needed", async () => {
+  const { users, clients } = JSON.parse((await render()).one("ConfigMap", "humr-realm").data["humr-realm.json"]);
+  expect(users.map(({ username }) => username)).toEqual(["service-account-humr-operator"]);
+  const withFlag = (flag) => clients.filter((client) => client[flag]).map(({ clientId }) => clientId);
+  expect(withFlag("standardFlowEnabled")).toEqual(["humr-ui"]);
+  expect(withFlag("serviceAccountsEnabled")).toEqual(["humr-operator"]);
+  expect(withFlag("directAccessGrantsEnabled")).toEqual([]);
 });
 
-test("with every Secret named, the output is the same each time", async () => {
+test("no key or password is rendered, so a GitOps tool has none to overwrite", async () => {
+  expect((await render()).all("Secret").map(({ metadata }) => metadata.name)).toEqual(["humr-webhook"]);
+  const settings = "operator.webhook.certManagerIssuer.name=internal";
+  const { objects, one } = await render(settings);
+  expect(one("Role", "humr-create-secrets").rules.flatMap(({ verbs }) => verbs)).toEqual(["create"]);
+  expect((await render(settings)).objects).toEqual(objects);
+});
+
+test("with every Secret named, none is made", async () => {
   const ids = ["encryption", "database", "oidc", "keycloakAdmin", "proxyCa", "webhook"];
   const settings = [...ids.map((id) => `global.existingSecrets.${id}=mine`), "operator.webhook.caBundle=PEM"];
-  const { objects, all } = await render(...settings);
-  expect(all("Secret")).toEqual([]);
-  expect((await render(...settings)).objects).toEqual(objects);
+  const { objects, all, one } = await render(...settings);
+  expect([...all("Secret"), one("Job", "humr-create-secrets")]).toEqual([undefined]);
+  const used = JSON.stringify(objects).matchAll(/"secretKeyRef":\{"name":"([^"]+)"|"secretName":"([^"]+)"/g);
+  expect(new Set([...used].map(([, byKey, byVolume]) => byKey ?? byVolume))).toEqual(
+    new Set(["mine", "humr-ingress-tls"]),
+  );
 });
 
 test("only the gateway and the realm's login pages are exposed", async () => {
@@ -93,7 +102,7 @@ test("existing Keycloak and PostgreSQL servers replace the bundled ones", async 
   );
   expect(env("humr-onecli")).toMatchObject({
     OAUTH_ISSUER: "https://id.example.com/realms/staff",
-    DATABASE_URL: "postgres://onecli@db.example.com:5432/onecli?sslmode=verify-full",
+    DATABASE_URL: "postgres://onecli@db.example.com:5432/onecli?sslmode=verify-full&uselibpqcompat=true",
   });
 });
 

@@ -12,6 +12,8 @@ export KUBECONFIG=$ROOT/.cluster/kubeconfig
 
 # Ports on 127.0.0.1. kind.yaml and values.yaml repeat them.
 GATEWAY_PORT=8880 KEYCLOAK_PORT=8881 GATEWAY_TLS_PORT=8843 KUBERNETES_PORT=6443
+# The same three for a second release, which the tests install. Each leads to the node port 22000 higher.
+SPARE_PORTS=(8890 8891 8893)
 
 fail() {
   printf '%s\n' "$@" >&2

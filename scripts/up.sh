@@ -22,18 +22,21 @@ install_chart() {
   # An interrupted run leaves its revision pending, and Helm then refuses every upgrade.
   kubectl --namespace humr delete secret --selector 'owner=helm,name=humr,status in (pending-install,pending-upgrade)'
   helm upgrade --install humr charts/humr --namespace humr --skip-crds --take-ownership --force-conflicts --history-max 5 \
-    "${HELM_VALUES[@]}" --set-string "image.tag=$(cat .cluster/humr.tag)" \
-    --set-string "templates.shell.image=localhost/examples:$(cat .cluster/examples.tag)"
+    --timeout "${HUMR_TIMEOUT:-8m}" "${HELM_VALUES[@]}" --set-string "image.tag=$(cat .cluster/humr.tag)" \
+    --set-string "templates.shell.image=localhost/examples:$(cat .cluster/examples.tag)" || explain deployment/humr-keycloak
+}
+
+# explain WORKLOAD: shows why it may not be ready, and fails.
+explain() {
+  kubectl --namespace humr get pods
+  kubectl --namespace humr logs "$1" --all-pods --all-containers --ignore-errors --tail 8 | cut -c1-400
+  return 1
 }
 
 wait_for_pods() {
   local workload
   for workload in $(kubectl --namespace humr get statefulsets,deployments --output name); do
-    kubectl --namespace humr rollout status "$workload" --timeout "${HUMR_TIMEOUT:-8m}" || {
-      kubectl --namespace humr get pods
-      kubectl --namespace humr logs "$workload" --all-pods --all-containers --ignore-errors --tail 8 | cut -c1-400
-      return 1
-    }
+    kubectl --namespace humr rollout status "$workload" --timeout "${HUMR_TIMEOUT:-8m}" || explain "$workload"
   done
   retry curl --fail --max-time 2 "$HUMR_URL/readyz"
   retry curl --fail --max-time 2 "$HUMR_KEYCLOAK_URL/realms/humr"

@@ -13,7 +13,17 @@ global:
   nodeSelector: {}
   # Tolerations for every pod of the chart.
   tolerations: []
-  # Each Secret is generated once and kept, unless one of yours is named here. Name them all under GitOps.
+  # Node labels over which each service's replicas spread. Add `topology.kubernetes.io/zone` if every node has it.
+  spreadOver: [kubernetes.io/hostname]
+  # Priority class of every pod of the chart.
+  priorityClassName: ""
+  # Annotations for the pods of the chart's Deployments and StatefulSet.
+  podAnnotations: {}
+  # Who picks pods' user and group ids: `chart`, `cluster`, or `auto`, which means the cluster on OpenShift.
+  userIds: auto
+  # A Secret whose `ca.crt` holds the private CAs of an existing Keycloak or PostgreSQL. Every service trusts them.
+  trustedCaSecret: ""
+  # Each Secret is generated once and kept, unless one of yours is named here.
   existingSecrets:
     # Keys `gateway` and `onecli`, each 32 bytes in base64. Optional, for rotation: `gateway-other` and `onecli-other`.
     encryption: ""
@@ -21,7 +31,7 @@ global:
     database: ""
     # Secrets of the OIDC clients. Keys `ui`, `api` and `operator`.
     oidc: ""
-    # The bundled Keycloak's first administrator, `admin`. Key `password`.
+    # The bundled Keycloak's administrator, `admin`, as whom upgrades update the realm. Key `password`.
     keycloakAdmin: ""
     # The CA that agents trust. Keys `tls.crt` and `tls.key`. Optional, for rotation: `other.crt`.
     proxyCa: ""
@@ -53,6 +63,12 @@ ingress:
   annotations: {}
   # The Secret with its certificate, used when the public URL is https. Empty means `<release>-ingress-tls`.
   tlsSecret: ""
+
+httpRoute:
+  # The Gateway API listeners to attach to, which end TLS. With any, HTTPRoutes take the place of the Ingress.
+  parentRefs: []
+  # Annotations of the routes.
+  annotations: {}
 
 agents:
   # The one namespace that holds every user's instances. Each release needs its own.
@@ -104,8 +120,10 @@ database:
   host: ""
   # Its port.
   port: 5432
-  # Its `sslmode`, such as `verify-full`. Empty means no TLS.
+  # `verify-full`, or `require` for TLS without a check of the certificate. Empty means no TLS.
   sslMode: ""
+  # Put before the names of its databases and roles, such as `humr_`.
+  prefix: ""
 
 # OAuth services that users can connect: a map of id to `{preset, clientId, clientSecret: {name, key}}`.
 oauthProviders: {}
@@ -200,6 +218,16 @@ networkPolicy:
   # Peers that may read `/metrics`. Empty means none.
   metricsFrom: []
 
+monitoring:
+  # Whether to create a ServiceMonitor. It needs `networkPolicy.metricsFrom`.
+  serviceMonitor: false
+  # Whether to create a PrometheusRule with alerts.
+  alerts: false
+  # Whether to create a ConfigMap with a dashboard, labelled for Grafana's sidecar.
+  dashboard: false
+  # Labels for all three, by which your Prometheus or Grafana selects them.
+  labels: {}
+
 keycloak:
   # Whether to run the bundled Keycloak.
   enabled: true
@@ -231,11 +259,11 @@ keycloak:
     tlsNodePort: 0
   # A TLS Secret with which Keycloak also serves HTTPS itself, on port 8443. Not needed behind an ingress.
   tlsSecret: ""
-  # Settings of the realm, in Keycloak's own format. `kubectl exec` and `logs -f` end with their access token.
+  # Settings of the realm, in Keycloak's own format, applied at every upgrade. `kubectl exec` and `logs -f` end with their access token.
   realmSettings: { accessTokenLifespan: 300, ssoSessionIdleTimeout: 28800, ssoSessionMaxLifespan: 604800 }
-  # Users for a trial. They share the generated password in the Secret `<release>-demo`.
+  # Users for a trial, made with the realm and never later. They share the generated password in the Secret `<release>-demo`.
   demoUsers: []
-  # Further clients for the realm, in Keycloak's own format.
+  # Further clients for the realm, in Keycloak's own format. `${NAME}` is filled from `extraEnv`.
   extraClients: []
   # Egress rules for what else Keycloak must reach, such as LDAP, mail or another identity provider.
   extraEgress: []

@@ -62,7 +62,7 @@ node_is_gone() { flock --nonblock "$STATE/running" true 2>/dev/null || [ ! -d "$
 start_node() {
   local port
   stop_node
-  for port in $GATEWAY_PORT $KEYCLOAK_PORT $GATEWAY_TLS_PORT $KUBERNETES_PORT; do
+  for port in $GATEWAY_PORT $KEYCLOAK_PORT $GATEWAY_TLS_PORT $KUBERNETES_PORT "${SPARE_PORTS[@]}"; do
     [ -z "$(ss --no-header --listening --tcp "sport = $port")" ] || fail "Another program is listening on port $port."
   done
   install -d -m 0700 "$STATE"/{,log,run}

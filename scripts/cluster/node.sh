@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # The first process of the native cluster, started by native.sh in a PID and a mount namespace of its own.
-# The node's network namespace has no route out. Four ports are bridged to the host's loopback through unix sockets.
+# The node's network namespace has no route out. A few ports are bridged to the host's loopback through unix sockets.
 # shellcheck source=../common.sh
 source "$(dirname "$0")/../common.sh"
 : "${BIN:?}" "${STATE:?}" "${NETNS:?}" "${BASE_TAG:?}"
@@ -8,6 +8,7 @@ NODE_IP=10.243.0.1 POD_CIDR=10.244.0.0/22 SERVICE_CIDR=10.96.0.0/20 DNS_IP=10.96
 # Each host port, and where it leads inside.
 BRIDGES=("$GATEWAY_PORT=$NODE_IP:30880" "$KEYCLOAK_PORT=$NODE_IP:30881" "$GATEWAY_TLS_PORT=$NODE_IP:30843"
   "$KUBERNETES_PORT=127.0.0.1:$KUBERNETES_PORT")
+for port in "${SPARE_PORTS[@]}"; do BRIDGES+=("$port=$NODE_IP:$((port + 22000))"); done
 export PATH=$BIN:$PATH KUBECONFIG=$STATE/kubeconfig
 
 # start NAME COMMAND...: keeps the command running.

@@ -6,6 +6,12 @@ image: {{ printf "%s:%s" $repository ($image.tag | default $.Chart.AppVersion) |
 imagePullPolicy: {{ $image.pullPolicy }}
 {{- end }}
 
+{{/* Not empty where the cluster gives each namespace a range of user ids, and refuses any other. */}}
+{{- define "humr.clusterPicksIds" -}}
+{{- $mode := .Values.global.userIds }}
+{{- if or (eq $mode "cluster") (and (eq $mode "auto") (.Capabilities.APIVersions.Has "security.openshift.io/v1")) }}yes{{ end }}
+{{- end }}
+
 {{/* (list $ userId): what every pod's spec shares. */}}
 {{- define "humr.pod" -}}
 {{- $ := first . -}}
@@ -14,14 +20,52 @@ enableServiceLinks: false
 dnsConfig: { options: [{ name: single-request-reopen }] }
 securityContext:
   runAsNonRoot: true
+  {{- if not (include "humr.clusterPicksIds" $) }}
   runAsUser: {{ last . }}
   fsGroup: {{ last . }}
+  {{- end }}
   fsGroupChangePolicy: OnRootMismatch
   seccompProfile: { type: RuntimeDefault }
-{{- range $field := list "imagePullSecrets" "nodeSelector" "tolerations" }}
+{{- range $field := list "imagePullSecrets" "nodeSelector" "tolerations" "priorityClassName" }}
 {{- with get $.Values.global $field }}
 {{ $field }}: {{ toJson . }}
 {{- end }}
+{{- end }}
+{{- end }}
+
+{{/* (list $ component [annotations]): the metadata of a long-lived pod. */}}
+{{- define "humr.podMetadata" -}}
+labels: {{- include "humr.labels" (slice . 0 2) | nindent 2 }}
+{{- with merge dict (eq (len .) 3 | ternary (last .) dict) (first .).Values.global.podAnnotations }}
+annotations: {{ toJson . }}
+{{- end }}
+{{- end }}
+
+{{/* (list $ component) */}}
+{{- define "humr.spread" -}}
+topologySpreadConstraints:
+{{- range $key := (first .).Values.global.spreadOver }}
+  - topologyKey: {{ $key }}
+    maxSkew: 1
+    whenUnsatisfiable: ScheduleAnyway
+    matchLabelKeys: [pod-template-hash]
+    labelSelector:
+      matchLabels: {{- include "humr.selector" $ | nindent 8 }}
+{{- end }}
+{{- end }}
+
+{{/* (list $ component replicas) */}}
+{{- define "humr.disruptionBudget" }}
+{{- if gt (int (last .)) 1 }}
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata: {{- include "humr.metadata" (slice . 0 2) | nindent 2 }}
+spec:
+  maxUnavailable: 1
+  unhealthyPodEvictionPolicy: AlwaysAllow
+  selector:
+    matchLabels: {{- include "humr.selector" (slice . 0 2) | nindent 6 }}
 {{- end }}
 {{- end }}
 
@@ -55,14 +99,15 @@ securityContext:
       {{- end }}
 {{- end }}
 
-{{/* (dict folder {name, keys, optional} ...): mounts each Secret that has a name at /etc/humr/<folder>. */}}
+{{/* (list $ (dict folder {name, keys, optional} ...)): mounts each Secret that has a name at /etc/humr/<folder>, and the trusted CAs. */}}
 {{- define "humr.secretVolumes" -}}
+{{- $secrets := merge (dict "trusted-ca" (dict "name" (first .).Values.global.trustedCaSecret "keys" (list "ca.crt"))) (last .) -}}
 volumeMounts:
-{{- range $folder, $secret := . }}{{ if $secret.name }}
+{{- range $folder, $secret := $secrets }}{{ if $secret.name }}
   - { name: {{ $folder }}, mountPath: /etc/humr/{{ $folder }}, readOnly: true }
 {{- end }}{{ end }}
 volumes:
-{{- range $folder, $secret := . }}{{ if $secret.name }}
+{{- range $folder, $secret := $secrets }}{{ if $secret.name }}
   - name: {{ $folder }}
     secret:
       secretName: {{ quote $secret.name }}
@@ -81,7 +126,7 @@ volumes:
 
 {{/*
 The Deployment and disruption budget of one of Humr's own services.
-(dict "root" $ "component" c "name" n "values" v "ports" {name: number} "spec" {args, env, volumeMounts, volumes, initContainers, serviceAccountName})
+(dict "root" $ "component" c "name" n "values" v "ports" {name: number} "spec" {args, env, volumeMounts, volumes, initContainers, serviceAccountName, annotations})
 */}}
 {{- define "humr.service" -}}
 {{- $ := .root }}{{ $id := list $ .component -}}
@@ -97,17 +142,12 @@ spec:
     matchLabels: {{- include "humr.selector" $id | nindent 6 }}
   template:
     metadata:
-      labels: {{- include "humr.labels" $id | nindent 8 }}
+      {{- include "humr.podMetadata" (append $id (.spec.annotations | default dict)) | nindent 6 }}
     spec:
       {{- include "humr.pod" (list $ 1000) | nindent 6 }}
       automountServiceAccountToken: {{ hasKey .spec "serviceAccountName" }}
       terminationGracePeriodSeconds: {{ add $.Values.shutdownDelaySeconds 25 }}
-      topologySpreadConstraints:
-        - topologyKey: kubernetes.io/hostname
-          maxSkew: 1
-          whenUnsatisfiable: ScheduleAnyway
-          labelSelector:
-            matchLabels: {{- include "humr.selector" $id | nindent 14 }}
+      {{- include "humr.spread" $id | nindent 6 }}
       {{- with pick .spec "serviceAccountName" "initContainers" "volumes" }}
       {{- toYaml . | nindent 6 }}
       {{- end }}
@@ -138,15 +178,28 @@ spec:
           terminationMessagePolicy: FallbackToLogsOnError
           resources: {{ toJson .values.resources }}
           {{- include "humr.containerSecurity" true | nindent 10 }}
-{{- if gt (int .values.replicas) 1 }}
----
-apiVersion: policy/v1
-kind: PodDisruptionBudget
-metadata: {{- include "humr.metadata" (append $id .name) | nindent 2 }}
-spec:
-  maxUnavailable: 1
-  unhealthyPodEvictionPolicy: AlwaysAllow
-  selector:
-    matchLabels: {{- include "humr.selector" $id | nindent 6 }}
+{{- include "humr.disruptionBudget" (append $id .values.replicas) }}
 {{- end }}
+
+{{/*
+The pod of a Job that runs one admin command. (dict "root" $ "component" c "spec" {args, env, volumeMounts, volumes, serviceAccountName})
+*/}}
+{{- define "humr.taskPod" -}}
+{{- $ := .root -}}
+metadata:
+  labels: {{- include "humr.labels" (list $ .component) | nindent 4 }}
+spec:
+  {{- include "humr.pod" (list $ 1000) | nindent 2 }}
+  automountServiceAccountToken: {{ hasKey .spec "serviceAccountName" }}
+  restartPolicy: Never
+  {{- with pick .spec "serviceAccountName" "volumes" }}
+  {{- toYaml . | nindent 2 }}
+  {{- end }}
+  containers:
+    - name: {{ .component }}
+      {{- include "humr.image" (list $ $.Values.image) | nindent 6 }}
+      {{- pick .spec "args" "env" "volumeMounts" | toYaml | nindent 6 }}
+      terminationMessagePolicy: FallbackToLogsOnError
+      resources: {{ toJson $.Values.onecli.resources }}
+      {{- include "humr.containerSecurity" true | nindent 6 }}
 {{- end }}

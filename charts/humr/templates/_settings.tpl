@@ -24,14 +24,35 @@ http://{{ (first .).Release.Name }}-{{ index . 1 }}.{{ (first .).Release.Namespa
 {{- end }}
 {{- end }}
 
+{{/* (list $ name): the name of a database or role. */}}
+{{- define "humr.databaseName" -}}
+{{- if not (first .).Values.postgresql.enabled }}{{ (first .).Values.database.prefix }}{{ end }}{{ last . }}
+{{- end }}
+
+{{/* (list $ option): the option makes a driver read sslmode as PostgreSQL's own client does, with the system's CAs. */}}
 {{- define "humr.databaseQuery" -}}
-{{- if not .Values.postgresql.enabled }}{{ with .Values.database.sslMode }}?sslmode={{ . }}{{ end }}{{ end }}
+{{- $ := first . }}
+{{- if and $.Values.database.sslMode (not $.Values.postgresql.enabled) }}?{{ list (print "sslmode=" $.Values.database.sslMode) (last .) | compact | join "&" }}{{ end }}
+{{- end }}
+
+{{- define "humr.trustEnv" -}}
+{{- include "humr.env" (dict "NODE_EXTRA_CA_CERTS" (and .Values.global.trustedCaSecret "/etc/humr/trusted-ca/ca.crt")) }}
+{{- end }}
+
+{{/* Replaces a service's pods at the next upgrade after a client's secret has changed. Empty without a cluster to ask. */}}
+{{- define "humr.clientSecretsChecksum" -}}
+{{- with dig "data" dict (lookup "v1" "Secret" .Release.Namespace (include "humr.secretName" (list . "oidc"))) -}}
+annotations: { checksum/oidc: {{ toJson . | sha256sum | quote }} }
+{{- end }}
 {{- end }}
 
 {{/* (list $ database role): the connection, and the keys that encrypt what is stored there. */}}
 {{- define "humr.databaseEnv" -}}
 {{- $ := first . }}{{ $database := index . 1 }}{{ $role := last . }}
-{{- include "humr.env" (dict "DATABASE_URL" (printf "postgres://%s@%s/%s%s" $role (include "humr.databaseAddress" $) $database (include "humr.databaseQuery" $))) }}
+{{- include "humr.env" (dict "DATABASE_URL" (printf "postgres://%s@%s/%s%s"
+  (include "humr.databaseName" (list $ $role)) (include "humr.databaseAddress" $)
+  (include "humr.databaseName" (list $ $database)) (include "humr.databaseQuery" (list $ "uselibpqcompat=true")))) }}
+{{- include "humr.trustEnv" $ }}
 {{- include "humr.secretEnv" (list $ "DATABASE_PASSWORD" "database" (replace "_" "-" $role)) }}
 {{- include "humr.secretEnv" (list $ "SECRET_ENCRYPTION_KEY" "encryption" $database) }}
 {{- include "humr.secretEnv" (list $ "SECRET_ENCRYPTION_OTHER_KEYS" "encryption" (printf "%s-other" $database)) }}
@@ -51,6 +72,18 @@ http://{{ (first .).Release.Name }}-{{ index . 1 }}.{{ (first .).Release.Namespa
     secretKeyRef: {{ toJson $provider.clientSecret }}
 {{- end }}
 {{- include "humr.env" (dict "OAUTH_PROVIDERS" $providers) }}
+{{- end }}
+
+{{/* (list $ keycloakValues): the variables that the realm's file names. The subchart calls this too. */}}
+{{- define "humr.realmEnv" -}}
+{{- $ := first . }}
+{{- range list "ui" "api" "operator" }}
+{{- include "humr.secretEnv" (list $ (printf "%s_CLIENT_SECRET" (upper .)) "oidc" .) }}
+{{- end }}
+{{- if (last .).demoUsers }}{{ include "humr.secretEnv" (list $ "DEMO_PASSWORD" "demo" "password") }}{{ end }}
+{{- range (last .).extraEnv }}
+- {{ toJson . }}
+{{- end }}
 {{- end }}
 
 {{/* How to reach destinations and OAuth providers. */}}
@@ -75,9 +108,9 @@ http://{{ (first .).Release.Name }}-{{ index . 1 }}.{{ (first .).Release.Namespa
 
 {{/* (list $ key ...): the named keys of the CA's Secret, and the extra CAs. */}}
 {{- define "humr.onecliVolumes" -}}
-{{- include "humr.secretVolumes" (dict
+{{- include "humr.secretVolumes" (list (first .) (dict
   "ca" (dict "name" (include "humr.secretName" (list (first .) "proxyCa")) "keys" (rest .) "optional" (has "other.crt" .))
-  "extra-ca" (dict "name" (first .).Values.proxy.extraCaSecret "keys" (list "ca.crt"))) }}
+  "extra-ca" (dict "name" (first .).Values.proxy.extraCaSecret "keys" (list "ca.crt")))) }}
 {{- end }}
 
 {{/* Egress rules, as YAML lists. */}}

@@ -11,6 +11,15 @@ metadata:
     pod-security.kubernetes.io/enforce: restricted
   annotations: { helm.sh/resource-policy: keep }
 {{- end }}
+---
+# Its name is the same for every release, so Helm refuses a second one here. Two operators would undo each other's work.
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: humr.one-release-per-namespace
+  namespace: {{ .Values.agents.namespace }}
+  labels: {{- include "humr.labels" (list . "agent") | nindent 4 }}
+data: { release: {{ .Release.Namespace }}/{{ .Release.Name }} }
 {{- range $name, $spec := .Values.templates }}
 ---
 apiVersion: humr.ai/v1

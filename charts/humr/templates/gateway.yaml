@@ -24,10 +24,11 @@ env:
 {{- if .Values.gateway.tlsSecret }}
 {{- include "humr.env" (dict "TLS_CERT_FILE" "/etc/humr/tls/tls.crt" "TLS_KEY_FILE" "/etc/humr/tls/tls.key") }}
 {{- end }}
-{{ include "humr.secretVolumes" (dict
+{{ include "humr.secretVolumes" (list . (dict
   "tls" (dict "name" .Values.gateway.tlsSecret)
   "kubectl-ca" (dict "name" .Values.gateway.kubectl.caSecret "keys" (list "ca.crt"))
-  "extra-ca" (dict "name" .Values.proxy.extraCaSecret "keys" (list "ca.crt"))) }}
+  "extra-ca" (dict "name" .Values.proxy.extraCaSecret "keys" (list "ca.crt")))) }}
+{{ include "humr.clientSecretsChecksum" . }}
 {{- end }}
 
 {{- $ports := dict "http" 8080 }}

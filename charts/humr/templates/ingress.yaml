@@ -1,7 +1,5 @@
-{{- if .Values.ingress.enabled }}
-{{- $public := urlParse (include "humr.publicUrl" .) }}
-{{- $login := urlParse (include "humr.keycloakUrl" .) }}
-{{- $hosts := list $public.hostname (and .Values.keycloak.enabled $login.hostname) | compact | uniq }}
+{{- if and .Values.ingress.enabled (not .Values.httpRoute.parentRefs) }}
+{{- $routes := include "humr.routes" . | fromYaml }}
 apiVersion: networking.k8s.io/v1
 kind: Ingress
 metadata:
@@ -11,28 +9,21 @@ spec:
   {{- with .Values.ingress.className }}
   ingressClassName: {{ quote . }}
   {{- end }}
-  {{- if eq $public.scheme "https" }}
+  {{- if hasPrefix "https" (include "humr.publicUrl" .) }}
   tls:
-    - hosts: {{ toJson $hosts }}
+    - hosts: {{ keys $routes | sortAlpha | toJson }}
       secretName: {{ .Values.ingress.tlsSecret | default (printf "%s-ingress-tls" .Release.Name) }}
   {{- end }}
   rules:
-    {{- range $host := $hosts }}
+    {{- range $host, $paths := $routes }}
     - host: {{ $host }}
       http:
         paths:
-          {{- if and $.Values.keycloak.enabled (eq $host $login.hostname) }}
-          {{- /* Our realm's pages and their assets. The admin console and the master realm stay inside. */}}
-          {{- range list "/realms/humr" "/resources" }}
-          - path: {{ . }}
+          {{- /* Some controllers take the first match, not the longest. */}}
+          {{- range $path := keys $paths | sortAlpha | reverse }}
+          - path: {{ $path }}
             pathType: Prefix
-            backend: { service: { name: {{ $.Release.Name }}-keycloak, port: { name: http } } }
-          {{- end }}
-          {{- end }}
-          {{- if eq $host $public.hostname }}
-          - path: /
-            pathType: Prefix
-            backend: { service: { name: {{ $.Release.Name }}-gateway, port: { name: http } } }
+            backend: { service: { name: {{ $.Release.Name }}-{{ get $paths $path }}, port: { name: http } } }
           {{- end }}
     {{- end }}
 {{- end }}

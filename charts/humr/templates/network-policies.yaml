@@ -62,6 +62,11 @@ spec:
   egress: {{- toYaml .Values.networkPolicy.kubernetesApi | nindent 4 }}
 {{- if .Values.keycloak.enabled }}
 ---
+{{ include "humr.policy" (list . "converge-realm") }}
+  egress:
+    {{- include "humr.dnsEgress" . | indent 4 }}
+    {{- include "humr.egressTo" (list . "keycloak" 8080) | indent 4 }}
+---
 {{ include "humr.policy" (list . "keycloak") }}
   ingress:
     - ports: [{ port: 8080 }{{ if .Values.keycloak.tlsSecret }}, { port: 8443 }{{ end }}]

@@ -15,10 +15,17 @@ initContainers:
   args: [admin, migrate]
   env:
   {{- include "humr.databaseEnv" (list . "onecli" "onecli_maintenance") | indent 2 }}
-  - { name: DATABASE_SERVER_ROLE, value: onecli }
+  - { name: DATABASE_SERVER_ROLE, value: {{ include "humr.databaseName" (list . "onecli") }} }
+  {{- pick (include "humr.secretVolumes" (list . dict) | fromYaml) "volumeMounts" | toYaml | nindent 2 }}
   terminationMessagePolicy: FallbackToLogsOnError
   resources: {{ toJson .Values.onecli.resources }}
   {{- include "humr.containerSecurity" true | nindent 2 }}
+{{- end }}
+
+{{- define "humr.rotateKeySpec" -}}
+args: [admin, rotate-key]
+env: {{- include "humr.databaseEnv" (list . "onecli" "onecli_maintenance") }}
+{{ include "humr.secretVolumes" (list . dict) }}
 {{- end }}
 
 {{- include "humr.service" (dict "root" . "component" "onecli" "name" "onecli" "values" .Values.onecli
@@ -43,18 +50,4 @@ spec:
       backoffLimit: 2
       ttlSecondsAfterFinished: 86400
       template:
-        metadata:
-          labels: {{- include "humr.labels" (list . "rotate-key") | nindent 12 }}
-        spec:
-          {{- include "humr.pod" (list . 1000) | nindent 10 }}
-          automountServiceAccountToken: false
-          restartPolicy: Never
-          containers:
-            - name: rotate-key
-              {{- include "humr.image" (list . .Values.image) | nindent 14 }}
-              args: [admin, rotate-key]
-              env:
-                {{- include "humr.databaseEnv" (list . "onecli" "onecli_maintenance") | indent 16 }}
-              terminationMessagePolicy: FallbackToLogsOnError
-              resources: {{ toJson .Values.onecli.resources }}
-              {{- include "humr.containerSecurity" true | nindent 14 }}
+        {{- include "humr.taskPod" (dict "root" . "component" "rotate-key" "spec" (include "humr.rotateKeySpec" . | fromYaml)) | nindent 8 }}

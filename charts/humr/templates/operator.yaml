@@ -16,13 +16,16 @@ env:
   "USERNAME_PREFIX" .Values.operator.usernamePrefix
   "DEFAULT_QUOTA" .Values.agents.quota
   "STORAGE_CLASS" .Values.agents.storageClass
+  "AGENT_FS_GROUP" (and (include "humr.clusterPicksIds" .) "0")
   "DNS_PEERS" .Values.networkPolicy.dns.peers
   "DNS_PORTS" (join "," .Values.networkPolicy.dns.ports)
   "DATABASE_EGRESS" (include "humr.databaseEgress" . | fromYamlArray)
   "ISSUER_EGRESS" (include "humr.issuerEgress" . | fromYamlArray)) }}
 {{- include "humr.issuerEnv" . }}
 {{- include "humr.secretEnv" (list . "OPERATOR_CLIENT_SECRET" "oidc" "operator") }}
-{{ include "humr.secretVolumes" (dict "tls" (dict "name" (include "humr.secretName" (list . "webhook")))) }}
+{{- include "humr.trustEnv" . }}
+{{ include "humr.secretVolumes" (list . (dict "tls" (dict "name" (include "humr.secretName" (list . "webhook"))))) }}
+{{ include "humr.clientSecretsChecksum" . }}
 {{- end }}
 
 {{- include "humr.service" (dict "root" . "component" "operator" "name" "operator" "values" .Values.operator

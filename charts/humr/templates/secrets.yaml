@@ -1,39 +1,61 @@
-{{/* (list $ component name data): keeps what the cluster already holds, and fills in the keys that it lacks. */}}
-{{- define "humr.keptSecret" }}
-{{- $ := first . }}
-{{- $existing := lookup "v1" "Secret" $.Release.Namespace (printf "%s-%s" $.Release.Name (index . 2)) }}
----
-apiVersion: v1
-kind: Secret
-metadata:
-  {{- include "humr.metadata" (slice . 0 3) | nindent 2 }}
-  annotations: { helm.sh/resource-policy: keep }
-data:
-  {{- range $key, $value := last . }}
-  {{ $key }}: {{ dig "data" $key (b64enc $value) $existing }}
-  {{- end }}
-{{- end }}
-
-{{- $named := .Values.global.existingSecrets }}
-{{- if not $named.encryption }}
-{{- include "humr.keptSecret" (list . "secrets" "encryption" (dict "gateway" (randBytes 32) "onecli" (randBytes 32))) }}
-{{- end }}
-
-{{- $passwords := dict "database" (list "gateway" "onecli" "onecli-maintenance" "keycloak") "oidc" (list "ui" "api" "operator") }}
+{{/*
+Generated Secrets are no part of the release. A hook creates those that are missing and can change none, so neither a
+rollback, an uninstall nor a GitOps tool's sync can replace a key. It is left out when Helm can see that all are there.
+*/}}
+{{- $ids := list "encryption" "database" "oidc" "proxyCa" }}
 {{- if .Values.keycloak.enabled }}
-{{- $_ := set $passwords "keycloakAdmin" (list "password") }}
-{{- if .Values.keycloak.demoUsers }}{{ $_ := set $passwords "demo" (list "password") }}{{ end }}
+{{- $ids = concat $ids (list "keycloakAdmin" (and .Values.keycloak.demoUsers "demo")) | compact }}
 {{- end }}
-{{- range $id, $keys := $passwords }}
-{{- if not (get $named $id) }}
-{{- $data := dict }}
-{{- range $keys }}{{ $_ := set $data . (randAlphaNum (eq $id "demo" | ternary 16 40)) }}{{ end }}
-{{- include "humr.keptSecret" (list $ "secrets" (kebabcase $id) $data) }}
+{{- $missing := list }}
+{{- range $ids }}
+{{- if not (or (get $.Values.global.existingSecrets .) (lookup "v1" "Secret" $.Release.Namespace (include "humr.secretName" (list $ .)))) }}
+{{- $missing = append $missing (kebabcase .) }}
 {{- end }}
 {{- end }}
 
-{{- if not $named.proxyCa }}
-{{- $key := genPrivateKey "ecdsa" }}
-{{- $ca := genCAWithKey "Humr Agent CA" 3650 $key }}
-{{- include "humr.keptSecret" (list . "secrets" "proxy-ca" (dict "tls.crt" $ca.Cert "tls.key" $ca.Key)) }}
+{{- define "humr.secretsHook" -}}
+{{ include "humr.metadata" (list (first .) "create-secrets") }}
+annotations:
+  helm.sh/hook: pre-install,pre-upgrade
+  helm.sh/hook-weight: {{ last . | quote }}
+  helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded
+  helm.sh/hook-output-log-policy: hook-failed
+{{- end }}
+
+{{- if $missing }}
+{{- $name := printf "%s-create-secrets" .Release.Name }}
+{{- $metadata := include "humr.secretsHook" (list . 0) | nindent 2 }}
+{{- $args := concat (list "admin" "create-secrets" "--release" .Release.Name "--namespace" .Release.Namespace) $missing }}
+apiVersion: v1
+kind: ServiceAccount
+metadata: {{- $metadata }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata: {{- $metadata }}
+rules: [{ apiGroups: [""], resources: [secrets], verbs: [create] }]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata: {{- $metadata }}
+roleRef: { apiGroup: rbac.authorization.k8s.io, kind: Role, name: {{ $name }} }
+subjects: [{ kind: ServiceAccount, name: {{ $name }}, namespace: {{ .Release.Namespace }} }]
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata: {{- $metadata }}
+spec:
+  podSelector:
+    matchLabels: {{- include "humr.selector" (list . "create-secrets") | nindent 6 }}
+  policyTypes: [Ingress, Egress]
+  egress: {{- toYaml .Values.networkPolicy.kubernetesApi | nindent 4 }}
+---
+apiVersion: batch/v1
+kind: Job
+metadata: {{- include "humr.secretsHook" (list . 1) | nindent 2 }}
+spec:
+  backoffLimit: 1
+  ttlSecondsAfterFinished: 3600
+  template:
+    {{- include "humr.taskPod" (dict "root" . "component" "create-secrets" "spec" (dict "args" $args "serviceAccountName" $name)) | nindent 4 }}
 {{- end }}

@@ -1,4 +1,5 @@
 {{- $id := list . "keycloak" }}
+{{- $secrets := include "humr.secretVolumes" (list . (dict "tls" (dict "name" .Values.tlsSecret))) | fromYaml }}
 {{- $clustered := gt (int .Values.replicas) 1 -}}
 apiVersion: apps/v1
 kind: Deployment
@@ -12,10 +13,11 @@ spec:
     matchLabels: {{- include "humr.selector" $id | nindent 6 }}
   template:
     metadata:
-      labels: {{- include "humr.labels" $id | nindent 8 }}
+      {{- include "humr.podMetadata" $id | nindent 6 }}
     spec:
       {{- include "humr.pod" (list . 1000) | nindent 6 }}
       automountServiceAccountToken: false
+      {{- include "humr.spread" $id | nindent 6 }}
       initContainers:
         # Keycloak exits if the database is not there, and its restarts are slow.
         - name: wait-for-database
@@ -32,7 +34,6 @@ spec:
           env:
             {{- include "humr.env" (dict
               "KC_DB" "postgres"
-              "KC_DB_USERNAME" "keycloak"
               "KC_DB_POOL_MAX_SIZE" "20"
               "KC_CACHE" ($clustered | ternary "ispn" "local")
               "KC_HEALTH_ENABLED" "true"
@@ -40,6 +41,7 @@ spec:
               "KC_HTTP_MANAGEMENT_SCHEME" "http"
               "KC_HTTPS_CERTIFICATE_FILE" (and .Values.tlsSecret "/etc/humr/tls/tls.crt")
               "KC_HTTPS_CERTIFICATE_KEY_FILE" (and .Values.tlsSecret "/etc/humr/tls/tls.key")
+              "KC_TRUSTSTORE_PATHS" (and .Values.global.trustedCaSecret "/etc/humr/trusted-ca/ca.crt")
               "KC_PROXY_HEADERS" "xforwarded"
               "KC_HOSTNAME" (include "humr.keycloakUrl" .)
               "KC_HOSTNAME_BACKCHANNEL_DYNAMIC" "true"
@@ -47,15 +49,7 @@ spec:
               "KC_BOOTSTRAP_ADMIN_USERNAME" "admin") | indent 12 }}
             {{- include "humr.secretEnv" (list . "KC_BOOTSTRAP_ADMIN_PASSWORD" "keycloakAdmin" "password") | indent 12 }}
             {{- include "humr.secretEnv" (list . "KC_DB_PASSWORD" "database" "keycloak") | indent 12 }}
-            {{- range list "ui" "api" "operator" }}
-            {{- include "humr.secretEnv" (list $ (printf "%s_CLIENT_SECRET" (upper .)) "oidc" .) | indent 12 }}
-            {{- end }}
-            {{- if .Values.demoUsers }}
-            {{- include "humr.secretEnv" (list . "DEMO_PASSWORD" "demo" "password") | indent 12 }}
-            {{- end }}
-            {{- range .Values.extraEnv }}
-            - {{ toJson . }}
-            {{- end }}
+            {{- include "humr.realmEnv" (list . .Values) | indent 12 }}
           ports:
             - { name: http, containerPort: 8080 }
             - { name: management, containerPort: 9000 }
@@ -79,13 +73,14 @@ spec:
             - { name: data, mountPath: /opt/keycloak/data }
             - { name: realm, mountPath: /opt/keycloak/data/import, readOnly: true }
             - { name: tmp, mountPath: /tmp }
-            {{- if .Values.tlsSecret }}
-            - { name: tls, mountPath: /etc/humr/tls, readOnly: true }
+            {{- range $secrets.volumeMounts }}
+            - {{ toJson . }}
             {{- end }}
       volumes:
-        {{- with .Values.tlsSecret }}
-        - { name: tls, secret: { secretName: {{ quote . }} } }
+        {{- range $secrets.volumes }}
+        - {{ toJson . }}
         {{- end }}
         - { name: data, emptyDir: {} }
         - { name: tmp, emptyDir: {} }
         - { name: realm, configMap: { name: {{ .Release.Name }}-realm } }
+{{- include "humr.disruptionBudget" (append $id .Values.replicas) }}

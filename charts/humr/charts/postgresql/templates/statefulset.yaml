@@ -24,8 +24,7 @@ spec:
     matchLabels: {{- include "humr.selector" $id | nindent 6 }}
   template:
     metadata:
-      labels: {{- include "humr.labels" $id | nindent 8 }}
-      annotations: { checksum/scripts: {{ (.Files.Glob "files/*").AsConfig | sha256sum | quote }} }
+      {{- include "humr.podMetadata" (append $id (dict "checksum/scripts" ((.Files.Glob "files/*").AsConfig | sha256sum))) | nindent 6 }}
     spec:
       {{- include "humr.pod" (list . 999) | nindent 6 }}
       automountServiceAccountToken: false
