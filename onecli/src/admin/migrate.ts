@@ -4,10 +4,11 @@ import { migrate } from "@humr/lib/postgres/migrate";
 import { sql } from "kysely";
 import type { MaintenanceConfig } from "../settings.ts";
 import * as initial from "../store/migrations/0001-initial.ts";
+import * as imports from "../store/migrations/0002-imports.ts";
 import { hasSchema, requireKeys } from "../store/startup.ts";
 import { Store } from "../store/store.ts";
 
-const MIGRATIONS = { "0001-initial": initial };
+const MIGRATIONS = { "0001-initial": initial, "0002-imports": imports };
 const STATEMENT_TIMEOUT_MS = 10 * 60_000;
 
 /** Brings the schema up to date and lets the servers' role use it. Any number of replicas may run this at once. */
@@ -37,6 +38,7 @@ async function grantServerRole({ db }: Store, name: string): Promise<void> {
         grant select, insert, update, delete
           on owners, agents, secrets, connections, grants, rules, rate_counters, approvals, credential_uses to ${role};
         grant select, insert, delete on audit to ${role};
+        grant select, insert on imports to ${role};
         grant execute on function owner_of_token, keys_in_use, record_requests, expire_records to ${role}
       `.execute(transaction);
     });

@@ -32,7 +32,8 @@ beforeAll(async () => {
   }
   await query(
     stack.database.ownerUrl,
-    "insert into approvals (owner, agent_id, expires_at) select owner, id, now() from agents",
+    `insert into approvals (owner, agent_id, expires_at) select owner, id, now() from agents;
+     insert into imports select owner, 'secret', id from secrets`,
   );
 });
 afterAll(() => stack.stop());
@@ -97,7 +98,7 @@ test("replicas can migrate at once, and no server starts before that", async () 
   const logger = createTestLogger();
   const config = stack.maintenance({ DATABASE_URL: ownerUrl, DATABASE_SERVER_ROLE: serverRole });
   await Promise.all([1, 2, 3, 4].map(() => migrateStore(config, logger)));
-  expect(logger.lines.map(({ migration }) => migration)).toEqual(["0001-initial"]);
+  expect(logger.lines.map(({ migration }) => migration)).toEqual(["0001-initial", "0002-imports"]);
   const api = await stack.startApi({ DATABASE_URL: serverUrl });
   expect(await stack.client({ sub: "first" }, api).must("GET /secrets")).toEqual([]);
 });

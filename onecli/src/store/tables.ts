@@ -84,6 +84,8 @@ export interface Tables {
     expiresAt: Date;
   };
   credentialUses: { owner: string; credentialId: string; lastUsedAt: Date };
+  /** What was taken from upstream OneCLI: `source` names the item there, and `id` what it became. */
+  imports: { owner: string; source: string; id: string };
   /** A row has the columns of its kind; those of the other kind are null. */
   audit: {
     owner: string;
