@@ -10,6 +10,7 @@ import { addManifestCommands } from "./commands/manifests.ts";
 import { addOnecliAdminCommands, addOnecliCommands } from "./commands/onecli.ts";
 import { addOperatorCommands } from "./commands/operator.ts";
 import { EXIT } from "./exit.ts";
+import { requireNewerNode } from "./node-version.ts";
 
 const program = new Command("humr")
   .description("Many people's AI agents on one Kubernetes cluster.")
@@ -20,7 +21,8 @@ const program = new Command("humr")
 addAccountCommands(program.commandsGroup("Your account:"));
 addManifestCommands(program.commandsGroup("Manifests, offline:"));
 
-program.commandsGroup("Services and administration:");
+const SERVER_SIDE = "Services and administration, on Node 24:";
+program.commandsGroup(SERVER_SIDE);
 addGatewayCommands(program);
 addOperatorCommands(program);
 addOnecliCommands(program);
@@ -29,6 +31,8 @@ const admin = program.command("admin").description("tasks for the cluster's admi
 addOnecliAdminCommands(admin);
 addIsolationAdminCommands(admin);
 addInstallAdminCommands(admin);
+
+program.commands.filter((command) => command.helpGroup() === SERVER_SIDE).forEach(requireNewerNode);
 
 try {
   await program.parseAsync();
