@@ -7,7 +7,7 @@ export PATH := $(CURDIR)/node_modules/.bin:$(PATH)
 
 INSTALLED := node_modules/.package-lock.json
 
-.PHONY: up down build test e2e bench verify format generate help
+.PHONY: up down build package test e2e bench verify format generate help
 
 ##@ Run
 
@@ -21,6 +21,9 @@ down: ## Remove the local cluster and its data
 
 build: $(INSTALLED) ## Build the humr command and the UI into dist/
 	node scripts/build.ts
+
+package: $(INSTALLED) ## Build the npm package, the chart and the image into .cluster/package/. ARGS picks: npm, chart, image
+	@scripts/package.sh $(ARGS)
 
 test: $(INSTALLED) ## Run the tests that need no cluster. ARGS goes to jest
 	npm test --silent -- $(ARGS)

@@ -1,13 +1,19 @@
 // Builds dist/: the `humr` command with its libraries bundled in, and the UI in dist/web/.
+// --declarations adds the API's types, and --in names the folder that gets dist/.
 import { execFileSync } from "node:child_process";
-import { existsSync, rmSync } from "node:fs";
+import { rmSync, writeFileSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { parseArgs } from "node:util";
 import { build } from "esbuild";
 
-rmSync("dist", { recursive: true, force: true });
+const { values } = parseArgs({ options: { declarations: { type: "boolean" }, in: { type: "string", default: "." } } });
+const dist = resolve(values.in, "dist");
+
+rmSync(dist, { recursive: true, force: true });
 
 await build({
   entryPoints: { humr: "cli/src/main.ts" },
-  outdir: "dist",
+  outdir: dist,
   bundle: true,
   // A command loads only the chunks that it uses.
   splitting: true,
@@ -24,8 +30,11 @@ await build({
   logLevel: "warning",
 });
 
-if (existsSync("gateway/web/index.html")) {
-  execFileSync("vite", ["build", "gateway/web", "--outDir", "../../dist/web", "--logLevel", "warn"], {
-    stdio: "inherit",
-  });
+execFileSync("vite", ["build", "gateway/web", "--outDir", join(dist, "web"), "--emptyOutDir", "--logLevel", "warn"], {
+  stdio: "inherit",
+});
+
+if (values.declarations) {
+  const { buildDeclarations } = await import("./package/declarations.ts");
+  writeFileSync(join(dist, "api.d.ts"), await buildDeclarations());
 }

@@ -23,11 +23,14 @@ start_kind() {
   retry kubectl get --raw /readyz
 }
 
+install_tools() { [ -d "$BIN" ] || step "Download kind, kubectl and helm" download_tools; }
+
 create_cluster() {
-  [ -d "$BIN" ] || step "Download kind, kubectl and helm" download_tools
+  install_tools
   step "Start the cluster" start_kind
 }
 
 build_image() { docker build --provenance=false --target "$1" --iidfile "$2" "$ROOT"; }
 load_image() { docker tag "$1" "$2" && kind load docker-image --name humr "$2"; }
+save_image() { docker tag "$1" "$2" && docker save --output "$3" "$2"; }
 delete_cluster() { [ ! -d "$BIN" ] || kind delete cluster --name humr; }

@@ -17,7 +17,7 @@ buildah() { command buildah --root "$CACHE/buildah" --runroot /run/humr-buildah 
 ctr() { "$BIN/ctr" --address "$STATE/run/containerd.sock" --namespace k8s.io "$@"; }
 export -f buildah
 
-build_missing_parts() {
+install_tools() {
   local missing=() package compiling
   if [ ! -d "$BIN" ]; then
     has go || fail "Without a Docker engine, the cluster is built from source. That needs Go 1.26 or later on the PATH."
@@ -93,7 +93,7 @@ create_cluster() {
   mkdir -p "$CACHE"
   exec 8>"$CACHE/lock"
   flock --nonblock 8 || fail "Another \`make up\` is running on this machine."
-  build_missing_parts
+  install_tools
   step "Start the cluster" ensure_node
 }
 
@@ -105,6 +105,9 @@ build_image() {
   buildah build --isolation chroot --layers --pull-never "${mounts[@]}" --target "$1" --iidfile "$2" \
     --build-arg "NODE_IMAGE=localhost/node:$BASE_TAG" --build-arg "AGENT_IMAGE=localhost/node:$BASE_TAG" "$ROOT"
 }
+
+# save_image ID NAME FILE
+save_image() { buildah push --quiet "$1" "docker-archive:$3:$2"; }
 
 is_loaded() { ctr images list --quiet | grep -Fx "$1"; }
 

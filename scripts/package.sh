@@ -1,0 +1,51 @@
+#!/usr/bin/env bash
+# `make package`: builds what a release consists of. The arguments name the parts; without any, all are built.
+# shellcheck source=common.sh
+source "$(dirname "$0")/common.sh"
+cd "$ROOT"
+
+OUTPUT=${HUMR_PACKAGE_DIR:-$ROOT/.cluster/package}
+VERSION=$(node --print 'require("./package.json").version')
+
+# Built beside the checkout's own dist/, which may be in use.
+package_npm() {
+  node scripts/build.ts --declarations --in "$1/.contents"
+  cp package.json README.md "$1/.contents/"
+  cd "$1/.contents"
+  npm pkg delete workspaces scripts devDependencies allowScripts
+  npm pack --pack-destination ..
+}
+
+package_chart() {
+  helm package charts/humr --version "$VERSION" --app-version "$VERSION" --destination "$1"
+  mv "$1/humr-$VERSION.tgz" "$1/humr-chart-$VERSION.tgz"
+}
+
+package_image() {
+  build_image humr "$1/.id"
+  save_image "$(sed 's/^sha256://' "$1/.id")" "humr:$VERSION" "$1/humr-image-$VERSION.tar"
+}
+
+# A part appears in the output only once it is whole.
+package() {
+  local draft=$OUTPUT/.$1
+  rm -rf "$draft" && mkdir -p "$draft"
+  step "Package: $1" "package_$1" "$draft"
+  echo "  $OUTPUT/$(ls "$draft")"
+  mv "$draft"/* "$OUTPUT/" && rm -r "$draft"
+}
+
+(($# > 0)) || set -- npm chart image
+for part in "$@"; do
+  case $part in
+  npm) ;;
+  chart) has helm || needs_driver=1 ;;
+  image) needs_driver=1 ;;
+  *) fail "There is no part named $part. Choose from npm, chart and image." ;;
+  esac
+done
+if [ -n "${needs_driver:-}" ]; then
+  choose_driver
+  install_tools
+fi
+for part in "$@"; do package "$part"; done
