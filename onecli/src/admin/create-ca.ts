@@ -1,6 +1,5 @@
-import "reflect-metadata";
 import { KeyObject } from "node:crypto";
-import * as x509 from "@peculiar/x509";
+import { x509 } from "../net/x509.ts";
 
 const ALGORITHM = { name: "ECDSA", namedCurve: "P-256", hash: "SHA-256" };
 const DAY_MS = 86_400_000;

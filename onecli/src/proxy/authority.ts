@@ -1,11 +1,11 @@
-import "reflect-metadata";
 import { createPrivateKey, generateKeyPairSync, type KeyObject, type webcrypto } from "node:crypto";
 import { isIP } from "node:net";
 import { createSecureContext, type SecureContext } from "node:tls";
 import { ConfigError } from "@humr/lib/config";
-import * as x509 from "@peculiar/x509";
+import type { X509Certificate } from "@peculiar/x509";
 import { LRUCache } from "lru-cache";
 import { readCertificates, readPemFile } from "../net/certificates.ts";
+import { x509 } from "../net/x509.ts";
 import type { ProxyConfig } from "../settings.ts";
 
 const HOUR_MS = 3_600_000;
@@ -31,7 +31,7 @@ function readKey(path: string): KeyObject {
 
 /** Signs a certificate for each host that agents call. All share one key, made at start, so a new host costs one signature. */
 export class CertificateAuthority {
-  readonly #certificate: x509.X509Certificate;
+  readonly #certificate: X509Certificate;
   readonly #chain: string;
   readonly #signingKey: webcrypto.CryptoKey;
   readonly #algorithm: { name: string; hash: string };
