@@ -42,3 +42,22 @@ test("serves probes and metrics, and on SIGTERM turns unready but finishes the r
   expect(await closed).toEqual([0, null]);
   expect(lines.slice(-2).map(({ message }) => message)).toEqual(["Cleaned up", "Stopped"]);
 });
+
+test("while it waits to stop, it answers but keeps no connection open", async () => {
+  const { child, logged, closed } = await startSample({ GREETING: "hello", SHUTDOWN_DELAY_SECONDS: "60" });
+  const url = `http://127.0.0.1:${(await logged("Listening")).port}`;
+  await logged("Started");
+  async function connectionHeader() {
+    const nudge = setInterval(() => child.stdin.write("go\n"), 20);
+    const response = await fetch(url).finally(() => clearInterval(nudge));
+    expect(await response.text()).toBe("hello");
+    return response.headers.get("connection");
+  }
+
+  expect(await connectionHeader()).toBe("keep-alive");
+  child.kill("SIGTERM");
+  await logged("Stopping");
+  expect(await connectionHeader()).toBe("close");
+  child.kill("SIGKILL");
+  await closed;
+});

@@ -46,6 +46,7 @@ export async function runService<Config>(
       logger.info("Started");
       await signalled;
       serving = false;
+      service.discourageReuse();
       logger.info("Stopping");
       await sleep(common.SHUTDOWN_DELAY_SECONDS * 1000);
     }

@@ -54,6 +54,13 @@ export class Service {
     return (server.address() as AddressInfo).port;
   }
 
+  /** From now on each answer ends its connection, so that clients move to another replica before they are cut off. */
+  discourageReuse(): void {
+    for (const server of this.#servers) {
+      server.prependListener("request", (_request, response) => (response.shouldKeepAlive = false));
+    }
+  }
+
   /** Lets requests in flight finish for up to `graceMs`, cuts what remains (tunnels and WebSockets too), and cleans up. */
   async stop(graceMs = 0): Promise<void> {
     this.#stopping.abort();

@@ -97,12 +97,13 @@ create_cluster() {
   step "Start the cluster" ensure_node
 }
 
+# build_image TARGET ID_FILE [OPTION...]
 build_image() {
   # The machine's own trust store and npm settings let `npm ci` work behind a mirror. They stay out of the image.
   local mounts=(--volume /etc/ssl/certs:/etc/ssl/certs:ro --volume "$CACHE/npm:/root/.npm")
   [ ! -f ~/.npmrc ] || mounts+=(--volume ~/.npmrc:/root/.npmrc:ro)
   mkdir -p "$CACHE/npm"
-  buildah build --isolation chroot --layers --pull-never "${mounts[@]}" --target "$1" --iidfile "$2" \
+  buildah build --isolation chroot --layers --pull-never "${mounts[@]}" --target "$1" --iidfile "$2" "${@:3}" \
     --build-arg "NODE_IMAGE=localhost/node:$BASE_TAG" --build-arg "AGENT_IMAGE=localhost/node:$BASE_TAG" "$ROOT"
 }
 
