@@ -27,7 +27,8 @@ export function connectionOptions(config: DatabaseConfig, statementTimeoutMs: nu
     connectionTimeoutMillis: 5000,
     statement_timeout: statementTimeoutMs,
     query_timeout: statementTimeoutMs + 1000,
-    idle_in_transaction_session_timeout: 60_000,
+    // A replica that vanishes in a transaction keeps its locks this long.
+    idle_in_transaction_session_timeout: statementTimeoutMs,
     keepAlive: true,
   };
 }
@@ -40,9 +41,25 @@ export function openDatabase<Tables>(
 ): Kysely<Tables> {
   const pool = new pg.Pool({ ...connectionOptions(config, statementTimeoutMs), max: config.DATABASE_POOL_SIZE });
   pool.on("error", (error) => logger.warn("An idle database connection was lost", { error }));
-  // A connection lost between two statements of a transaction emits this too. The next statement reports it.
-  pool.on("connect", (client) => client.on("error", () => undefined));
+  pool.on("connect", (client) => {
+    // A connection lost between two statements of a transaction emits this too. The next statement reports it.
+    client.on("error", () => undefined);
+    closeWhenUnanswered(client);
+  });
   return new Kysely<Tables>({ dialect: new PostgresDialect({ pool }) });
+}
+
+/** After its deadline, pg would put a dead connection back in the pool, to fail every query until TCP gives up. */
+function closeWhenUnanswered(client: pg.PoolClient): void {
+  const query = client.query.bind(client);
+  client.query = (async (text: string, values?: unknown[]) => {
+    try {
+      return await query(text, values);
+    } catch (error) {
+      if (!(error instanceof pg.DatabaseError)) void client.end();
+      throw error;
+    }
+  }) as typeof client.query;
 }
 
 /** Waits out a server that is still starting. A refused login or a missing database fails at once. */

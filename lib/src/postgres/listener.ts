@@ -37,7 +37,7 @@ export class Listener {
   async #run(config: DatabaseConfig, logger: Logger, { channel, onMessage, onReset }: ListenerOptions): Promise<void> {
     const { signal } = this.#stop;
     for (let failures = 1; !signal.aborted; failures++) {
-      const client = new pg.Client(connectionOptions(config, SILENCE_MS));
+      const client = new pg.Client({ ...connectionOptions(config, SILENCE_MS), application_name: `listen ${channel}` });
       client.on("error", () => (this.#heardAt = -Infinity)); // The next heartbeat fails, and reports it.
       client.on("notification", ({ payload = "" }) => onMessage(payload));
       let listening = false;

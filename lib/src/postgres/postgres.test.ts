@@ -1,7 +1,8 @@
+import { connect, createServer } from "node:net";
 import { expect, test } from "@jest/globals";
 import { sql } from "kysely";
 import { createTestDatabase, query } from "../../test/postgres.ts";
-import { createTestLogger, eventually } from "../../test/support.ts";
+import { createTestLogger, eventually, listenOnLoopback } from "../../test/support.ts";
 import { openDatabase, waitForDatabase } from "./database.ts";
 import { Listener } from "./listener.ts";
 import { migrate } from "./migrate.ts";
@@ -45,4 +46,52 @@ test("a listener reports a lost connection, and hears again afterwards", async (
   await eventually(() => expect(heard.at(-1)).toBe("hello"));
   await listener.close();
   expect(listener.fresh).toBe(false);
+});
+
+/** A way to the database. `silence` makes the connections that are open deliver nothing more, and leaves them open. */
+async function startLink(databaseUrl) {
+  const url = new URL(databaseUrl);
+  const [target, sockets] = [{ host: url.hostname, port: url.port }, []];
+  const server = createServer((near) => {
+    const far = connect(target);
+    sockets.push(...[near, far].map((socket) => socket.on("error", () => undefined)));
+    near.pipe(far).pipe(near);
+  });
+  const { port, close } = await listenOnLoopback(server);
+  return {
+    url: Object.assign(url, { hostname: "127.0.0.1", port }).href,
+    silence: () => sockets.forEach((socket) => socket.unpipe()),
+    close: () => close().then(() => sockets.forEach((socket) => socket.destroy())),
+  };
+}
+
+test("a connection that falls silent leaves the pool, and one that is only refused a statement stays", async () => {
+  const link = await startLink((await createTestDatabase()).ownerUrl);
+  const db = openDatabase({ DATABASE_URL: link.url, DATABASE_POOL_SIZE: 1 }, createTestLogger(), 1000);
+  const backend = async () => (await sql`select pg_backend_pid() as pid`.execute(db)).rows[0].pid;
+  const first = await backend();
+  await expect(sql`select 1 / 0`.execute(db)).rejects.toThrow("division by zero");
+  expect(await backend()).toBe(first);
+
+  link.silence();
+  await expect(backend()).rejects.toThrow("timeout");
+  expect(await backend()).not.toBe(first);
+  await db.destroy();
+  await link.close();
+});
+
+test("the locks of a replica that falls silent in a transaction are freed", async () => {
+  const { ownerUrl } = await createTestDatabase();
+  const link = await startLink(ownerUrl);
+  const db = openDatabase({ DATABASE_URL: link.url }, createTestLogger(), 1000);
+  const isFree = async () => (await query(ownerUrl, "select pg_try_advisory_xact_lock(1) as free"))[0].free;
+  const vanishing = db.transaction().execute(async (transaction) => {
+    await sql`select pg_advisory_xact_lock(1)`.execute(transaction);
+    expect(await isFree()).toBe(false);
+    link.silence();
+  });
+  await expect(vanishing).rejects.toThrow(/timeout|closed/);
+  await eventually(async () => expect(await isFree()).toBe(true), 5000);
+  await db.destroy();
+  await link.close();
 });
