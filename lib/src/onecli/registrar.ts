@@ -34,6 +34,18 @@ export const registrationSchema = z.object({
 });
 export type Registration = z.infer<typeof registrationSchema>;
 
+export const MAX_CHECKED_TOKENS = 1000;
+
+/**
+ * POST `/registrar/agents/check`: 200 with those of the hashes whose token no agent has, as after a restore of the
+ * database. A hash is the SHA-256 of an `accessToken`, in hex.
+ */
+export const tokenHashesSchema = z.object({
+  tokenHashes: z.array(z.string().regex(/^[0-9a-f]{64}$/)).max(MAX_CHECKED_TOKENS),
+});
+export const unknownTokensSchema = z.object({ unknown: z.array(z.string()) });
+export type UnknownTokens = z.infer<typeof unknownTokensSchema>;
+
 /** GET `/registrar/ca`: the PEM certificates that agents must trust. GET `/gateway/ca` has them as a file, with no token. */
 export const caBundleSchema = z.object({ caCertificate: z.string() });
 export type CaBundle = z.infer<typeof caBundleSchema>;

@@ -61,6 +61,7 @@ const bodyAbout = ({ sub, ids }) => ({
   secretIds: [ids.secrets],
   appConnectionIds: [ids.connections],
   agentIdentifiers: ["mine"],
+  tokenHashes: [],
 });
 
 function send(caller, route, victim) {
@@ -128,6 +129,7 @@ test("the registrar has these routes and no others", () => {
     "agents/register",
     "agents/rekey",
     "agents/remove",
+    "agents/check",
     "ca",
     "owners/suspend",
     "owners/unsuspend",

@@ -1,3 +1,4 @@
+import { hash } from "node:crypto";
 import { agentSchema } from "@humr/lib/onecli/agents";
 import { registrationSchema } from "@humr/lib/onecli/registrar";
 import { ruleSchema } from "@humr/lib/onecli/rules";
@@ -203,6 +204,14 @@ describe("the registrar", () => {
     await call("agents/remove", agent);
     await expect(call("agents/rekey", agent)).rejects.toThrow("404");
     expect((await call("agents/register", agent)).env).toEqual({});
+  });
+
+  test("learns which tokens no agent has", async () => {
+    const agent = { owner: "checked", identifier: "key" };
+    const answers = [await call("agents/register", agent), await call("agents/rekey", agent)];
+    const tokenHashes = answers.map(({ accessToken }) => hash("sha256", accessToken));
+    expect(await call("agents/check", { tokenHashes })).toEqual({ unknown: [tokenHashes[0]] });
+    await expect(call("agents/check", { tokenHashes: ["not hex"] })).rejects.toThrow("400");
   });
 
   test("a suspended owner can only read and delete; a purge leaves only the suspension", async () => {

@@ -1,9 +1,9 @@
 import { hash, randomBytes, randomUUID } from "node:crypto";
 import type { Agent } from "@humr/lib/onecli/agents";
-import type { Selectable } from "kysely";
+import { sql, type Selectable } from "kysely";
 import { invalid, notFound, RequestError } from "../errors.ts";
 import { recordChange } from "./audit.ts";
-import { requireRoom, type Scope } from "./store.ts";
+import { requireRoom, type Scope, type Store } from "./store.ts";
 import { sealContext, type Tables } from "./tables.ts";
 
 export type AgentRow = Selectable<Tables["agents"]>;
@@ -47,6 +47,13 @@ export function findAgent({ db, owner }: Scope, key: AgentKey): Promise<AgentRow
     .selectAll()
     .where((where) => where.and({ owner, ...key }))
     .executeTakeFirst();
+}
+
+/** Across owners, and it tells nothing of them. Hashes are in hex. */
+export async function findUnknownTokens({ db }: Store, hashes: string[]): Promise<string[]> {
+  const { rows } = await sql<{ hash: string }>`
+    select hash from unnest(${hashes}::text[]) as hash where owner_of_token(decode(hash, 'hex')) is null`.execute(db);
+  return rows.map((row) => row.hash);
 }
 
 export async function requireAgent(scope: Scope, key: AgentKey): Promise<AgentRow> {

@@ -2,13 +2,16 @@ import {
   agentReferenceSchema,
   ownerReferenceSchema,
   registerAgentSchema,
+  tokenHashesSchema,
   type CaBundle,
   type Registration,
+  type UnknownTokens,
 } from "@humr/lib/onecli/registrar";
 import {
   deleteAgent,
   ensureAgent,
   findAgent,
+  findUnknownTokens,
   openToken,
   rekeyAgent,
   requireAgent,
@@ -63,6 +66,10 @@ export const registrarRoutes: Routes<Call> = {
     const agent = await store.read(owner, (scope) => findAgent(scope, { identifier }));
     if (agent) await store.change(owner, "registrar", (scope) => deleteAgent(scope, agent));
   },
+
+  "POST /registrar/agents/check": async ({ store, request }): Promise<UnknownTokens> => ({
+    unknown: await findUnknownTokens(store, parse(tokenHashesSchema, request.body).tokenHashes),
+  }),
 
   "GET /registrar/ca": ({ config }): CaBundle => ({ caCertificate: readCaBundle(config) }),
 
