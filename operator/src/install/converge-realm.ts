@@ -8,7 +8,7 @@ import type { Client, Realm, Role } from "./realm-file.ts";
 import { untilReachable } from "./until-reachable.ts";
 
 /** The chart gives each of its clients this attribute, to know later which ones it no longer wants. */
-const MANAGED = "humr.managed:true";
+const MANAGED = "humr.managed";
 const TIMEOUT_MS = 15 * 60_000;
 
 const settings = z.object({
@@ -18,7 +18,9 @@ const settings = z.object({
   REALM_FILE: setting.text,
 });
 
-const storedClientsSchema = z.array(clientSchema.extend({ id: z.string(), enabled: z.boolean() }));
+const storedClientsSchema = z.array(
+  clientSchema.extend({ id: z.string(), enabled: z.boolean(), attributes: z.record(z.string(), z.unknown()) }),
+);
 type StoredClient = z.infer<typeof storedClientsSchema>[number];
 type Print = (line: string) => void;
 
@@ -103,8 +105,9 @@ class Convergence {
 
   /** A client that was renamed or dropped would otherwise keep its secret and its rights. A rollback enables it again. */
   async #disableOthers(wanted: Client[]): Promise<void> {
-    for (const held of await this.#admin.get(`/clients?q=${MANAGED}`, storedClientsSchema)) {
-      if (!held.enabled || wanted.some(({ clientId }) => clientId === held.clientId)) continue;
+    for (const held of await this.#admin.get("/clients", storedClientsSchema)) {
+      if (held.attributes[MANAGED] !== "true" || !held.enabled) continue;
+      if (wanted.some(({ clientId }) => clientId === held.clientId)) continue;
       await this.#admin.call("PUT", `/clients/${held.id}`, { ...held, enabled: false });
       this.#print(`Disabled the client ${held.clientId}, which the chart no longer has.`);
     }
