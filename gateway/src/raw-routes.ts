@@ -17,7 +17,7 @@ export interface RawRouteServices extends Services {
   service: Service;
 }
 
-/** The routes that stream or upgrade, and so are served ahead of Express. The first that matches is used. */
+/** The routes that stream or upgrade, and so are served ahead of Express. */
 export async function startRawRoutes(services: RawRouteServices): Promise<RawRoute[]> {
   const { config, service, authenticator, cluster, limits } = services;
   const { logger, stopping } = service;

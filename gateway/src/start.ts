@@ -3,7 +3,6 @@ import { Router, type Express } from "express";
 import { exportAudit } from "./api/audit-csv.ts";
 import type { Services } from "./api/context.ts";
 import { trpcHandler } from "./api/handler.ts";
-import { Limits } from "./api/limits.ts";
 import { createAuth, type Auth } from "./auth/auth.ts";
 import { Changes } from "./changes.ts";
 import type { GatewayConfig } from "./config.ts";
@@ -11,6 +10,8 @@ import { startDatabase } from "./database.ts";
 import { createApp } from "./http/app.ts";
 import { listen, type Ports } from "./http/server.ts";
 import { webRoutes } from "./http/web.ts";
+import { Admission } from "./limits/admission.ts";
+import { Limits } from "./limits/limits.ts";
 import { createProviderDispatcher } from "./oauth/dispatcher.ts";
 import { oauthRoutes } from "./oauth/routes.ts";
 import { OnecliClient } from "./onecli/client.ts";
@@ -34,7 +35,8 @@ export async function startGateway(config: GatewayConfig, service: Service, webD
     providers: config.OAUTH_PROVIDERS,
   };
   const app = await createGatewayApp(auth, services, service, webDirectory);
-  return listen(config, service, app, await startRawRoutes({ ...services, config, service }));
+  const routes = await startRawRoutes({ ...services, config, service });
+  return listen(config, service, { admission: new Admission(config, services), routes, app });
 }
 
 /** Everything that Express serves. */

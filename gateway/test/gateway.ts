@@ -5,13 +5,14 @@ import { createTestDatabase } from "@humr/lib/test/postgres";
 import { createTestService, eventually } from "@humr/lib/test/support";
 import { expect } from "@jest/globals";
 import { WebSocketServer } from "ws";
-import { Limits } from "../src/api/limits.ts";
 import { createAuth } from "../src/auth/auth.ts";
 import { Changes } from "../src/changes.ts";
 import { gatewaySettings } from "../src/config.ts";
 import { startDatabase } from "../src/database.ts";
 import { notFound } from "../src/errors.ts";
 import { listen } from "../src/http/server.ts";
+import { Admission } from "../src/limits/admission.ts";
+import { Limits } from "../src/limits/limits.ts";
 import { OnecliClient } from "../src/onecli/client.ts";
 import { createGatewayApp } from "../src/start.ts";
 import { Browser, PUBLIC_URL } from "./browser.ts";
@@ -76,7 +77,11 @@ async function startReplica(config, { suspended, instances, webDirectory, routes
     providers: config.OAUTH_PROVIDERS,
   };
   const app = await createGatewayApp(auth, services, service, webDirectory);
-  const ports = await listen(config, service, app, [whoami(auth), ...routes({ ...services, config, service })]);
+  const ports = await listen(config, service, {
+    admission: new Admission(config, services),
+    routes: [whoami(auth), ...routes({ ...services, config, service })],
+    app,
+  });
   await eventually(() => expect(auth.logouts.listening).toBe(true));
   return { ...ports, url: `http://127.0.0.1:${ports.port}`, service, auth };
 }

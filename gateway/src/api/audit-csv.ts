@@ -1,7 +1,6 @@
 import { pipeline } from "node:stream/promises";
 import type { RequestHandler, Response } from "express";
-import { ApiError } from "../errors.ts";
-import { describeFaults } from "../inputs.ts";
+import { parseQuery } from "../http/query.ts";
 import { listAudit, listAuditSchema, type AuditEntry, type AuditPage } from "../onecli/audit.ts";
 import type { Services } from "./context.ts";
 
@@ -50,11 +49,10 @@ export function exportAudit(services: Services): RequestHandler {
   return async (request, response) => {
     const caller = await services.authenticator.authenticate(request);
     await services.limits.spend(caller, "write");
-    const filter = listAuditSchema.safeParse(request.query);
-    if (!filter.success) throw new ApiError("InvalidInput", describeFaults(filter.error));
+    const filter = parseQuery(listAuditSchema, request);
     const giveBack = services.limits.takePlace(caller, "exports");
     const read = (cursor: string | null): Promise<AuditPage> =>
-      listAudit({ ...services, caller }, { ...filter.data, limit: PAGE_SIZE, cursor });
+      listAudit({ ...services, caller }, { ...filter, limit: PAGE_SIZE, cursor });
     await sendCsv(read, response).finally(giveBack);
   };
 }

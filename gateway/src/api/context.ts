@@ -1,10 +1,11 @@
 import type { OAuthProvider } from "@humr/lib/oauth-providers";
 import type { Authenticator, Caller } from "../auth/authenticator.ts";
 import type { Changes } from "../changes.ts";
+import type { Holding } from "../limits/holding.ts";
+import type { Limits } from "../limits/limits.ts";
 import type { OnecliClient } from "../onecli/client.ts";
 import type { InstanceKeys } from "../onecli/scope.ts";
 import type { Cluster } from "../resources/cluster.ts";
-import type { Limits } from "./limits.ts";
 
 export interface Services {
   authenticator: Authenticator;
@@ -19,4 +20,6 @@ export interface Services {
 /** What every procedure is called with. There is none without a verified caller. */
 export interface Context extends Services {
   caller: Caller;
+  /** Shared by the calls of a batch. */
+  holding: Holding;
 }

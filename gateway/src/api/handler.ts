@@ -1,22 +1,35 @@
 import type { Service } from "@humr/lib/service";
-import { createExpressMiddleware } from "@trpc/server/adapters/express";
-import type { Request, RequestHandler } from "express";
+import { nodeHTTPRequestHandler } from "@trpc/server/adapters/node-http";
+import type { Request, RequestHandler, Response } from "express";
 import { Counter } from "prom-client";
 import { ApiError, reportError } from "../errors.ts";
 import { errorHeaders } from "../http/answer-error.ts";
+import { decodeText, readBytes } from "../http/body.ts";
+import { onClose } from "../http/client.ts";
+import { requireModestJson } from "../http/json-shape.ts";
+import { queryOf } from "../http/query.ts";
 import type { Context, Services } from "./context.ts";
 import { appRouter } from "./router.ts";
-import { explain, MAX_BODY_BYTES, toTrpcError } from "./trpc.ts";
+import { explain, MAX_BATCH_SIZE, toTrpcError } from "./trpc.ts";
 
-const MAX_BATCH_SIZE = 50;
+const MAX_BODY_BYTES = 512 * 1024;
 
-async function createContext(services: Services, request: Request): Promise<Context> {
-  const caller = await services.authenticator.authenticate(request);
-  // tRPC would also run a mutation for a form, which any site can send.
-  if (request.method === "POST" && !request.get("content-type")?.startsWith("application/json")) {
-    throw new ApiError("InvalidInput", 'Send the input with "Content-Type: application/json".');
-  }
-  return { ...services, caller };
+/** Also reads the body, which tRPC would collect for anyone, uncounted and at any pace. @throws ApiError */
+async function createContext(services: Services, request: Request, response: Response): Promise<Context> {
+  const { authenticator, limits } = services;
+  const caller = await authenticator.authenticate(request);
+  onClose(response, limits.takePlace(caller, "calls", request.path.split(/,|%2c/i).length));
+  const holding = limits.hold(caller, response);
+  if (request.method === "POST") {
+    // tRPC would also run a mutation for a form, which any site can send.
+    if (!/^application\/json\s*(;|$)/i.test(request.get("content-type") ?? "")) {
+      throw new ApiError("InvalidInput", 'Send the input with "Content-Type: application/json".');
+    }
+    const text = decodeText(await readBytes(request, MAX_BODY_BYTES, holding));
+    requireModestJson(text);
+    request.body = text;
+  } else requireModestJson(queryOf(request.url).get("input") ?? "");
+  return { ...services, caller, holding };
 }
 
 /** Serves the router, at `/api/trpc`. */
@@ -27,17 +40,25 @@ export function trpcHandler(services: Services, { logger, metrics }: Service): R
     labelNames: ["reason"],
     registers: [metrics],
   });
-  return createExpressMiddleware({
-    router: appRouter,
-    maxBodySize: MAX_BODY_BYTES,
-    maxBatchSize: MAX_BATCH_SIZE,
-    createContext: ({ req }) =>
-      createContext(services, req).catch((error: unknown) => {
-        throw toTrpcError(error);
-      }),
-    responseMeta: ({ errors: [error] }) => ({ headers: new Headers(error ? errorHeaders(explain(error)) : {}) }),
-    onError({ error, path }) {
-      failures.inc({ reason: reportError(explain(error), logger, { procedure: path }).reason });
-    },
-  });
+  return async (request, response) => {
+    request.body = "";
+    const context = createContext(services, request, response).catch((error: unknown) => {
+      throw toTrpcError(error);
+    });
+    // tRPC reports a refusal, so that each call of a batch and a subscription get it in their own format.
+    await Promise.allSettled([context]);
+    if (response.destroyed) return;
+    void nodeHTTPRequestHandler({
+      req: request,
+      res: response,
+      path: request.path.slice(request.path.lastIndexOf("/") + 1),
+      router: appRouter,
+      maxBatchSize: MAX_BATCH_SIZE,
+      createContext: () => context,
+      responseMeta: ({ errors: [error] }) => ({ headers: new Headers(error ? errorHeaders(explain(error)) : {}) }),
+      onError({ error, path }) {
+        failures.inc({ reason: reportError(explain(error), logger, { procedure: path }).reason });
+      },
+    });
+  };
 }

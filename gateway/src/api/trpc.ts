@@ -5,7 +5,7 @@ import { ApiError, toApiError, type ErrorReason } from "../errors.ts";
 import { describeFaults } from "../inputs.ts";
 import type { Context } from "./context.ts";
 
-export const MAX_BODY_BYTES = 512 * 1024;
+export const MAX_BATCH_SIZE = 50;
 const PING_MS = 15_000;
 
 /** Our own errors, and tRPC's, as the caller is told them. */
@@ -14,7 +14,9 @@ export function explain(error: TRPCError): ApiError {
   if (cause instanceof ApiError) return cause;
   if (code === "INTERNAL_SERVER_ERROR") return toApiError(cause ?? error);
   if (code === "NOT_FOUND") return new ApiError("NotFound", "There is no such procedure.");
-  if (code === "PAYLOAD_TOO_LARGE") return new ApiError("TooLarge", `A request may hold ${MAX_BODY_BYTES / 1024} KiB.`);
+  if (error.message.startsWith("Batch call exceeds")) {
+    return new ApiError("InvalidInput", `A batch may hold ${MAX_BATCH_SIZE} calls.`);
+  }
   if (cause instanceof ZodError) return new ApiError("InvalidInput", describeFaults(cause));
   // A JSON parser's message quotes the text, which may hold a secret.
   return new ApiError("InvalidInput", cause?.name === "SyntaxError" ? "The input is not valid JSON." : error.message);
@@ -45,13 +47,30 @@ const trpc = initTRPC
 
 export const router = trpc.router;
 
-/** Counts each call, batched or not, against the caller's limit, and gives our errors their codes. */
-export const procedure = trpc.procedure.use(async ({ ctx, type, meta, next }) => {
-  await ctx.limits.spend(ctx.caller, type === "mutation" ? "write" : "read").catch((error: unknown) => {
+/** Counts an answer against the caller's limits. That of a change is never refused, since the change has been made. */
+function weigh({ limits, caller, holding }: Context, type: string, data: unknown): void {
+  const bytes = Buffer.byteLength(JSON.stringify(data ?? null));
+  limits.spendOnAnswer(caller, bytes);
+  if (type === "mutation") holding.add(bytes);
+  else holding.take(bytes);
+}
+
+/** Holds each call, batched or not, to the caller's limits, and gives our errors their codes. */
+export const procedure = trpc.procedure.use(async ({ ctx, type, path, batchIndex, meta, next }) => {
+  const { limits, caller, holding } = ctx;
+  try {
+    const result = await limits.inSlot(caller, path, async () => {
+      if (batchIndex > 0) await limits.turns.take(caller.owner);
+      await limits.spend(caller, type === "mutation" ? "write" : "read");
+      holding.take(0);
+      const outcome = await next();
+      if (outcome.ok) weigh(ctx, type, outcome.data);
+      return outcome;
+    });
+    if (!result.ok && result.error.code === "INTERNAL_SERVER_ERROR") throw result.error.cause ?? result.error;
+    if (result.ok && meta?.changes) await ctx.changes.publish(caller.owner, meta.changes);
+    return result;
+  } catch (error) {
     throw toTrpcError(error);
-  });
-  const result = await next();
-  if (!result.ok && result.error.code === "INTERNAL_SERVER_ERROR") throw toTrpcError(result.error.cause);
-  if (result.ok && meta?.changes) await ctx.changes.publish(ctx.caller.owner, meta.changes);
-  return result;
+  }
 });

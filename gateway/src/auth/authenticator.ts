@@ -45,6 +45,7 @@ interface Dependencies {
 export class Authenticator {
   readonly #dependencies: Dependencies;
   readonly #watches = new Set<Watch>();
+  readonly #callers = new WeakMap<IncomingMessage, Promise<Caller>>();
 
   constructor(dependencies: Dependencies) {
     this.#dependencies = dependencies;
@@ -57,10 +58,16 @@ export class Authenticator {
   }
 
   /**
-   * Who sent this request or upgrade, by bearer token or else by cookie.
+   * Who sent this request or upgrade, by bearer token or else by cookie. Each request is checked once.
    * @throws ApiError: LoginRequired, CrossOrigin, RoleRequired, Suspended, Unavailable or Misconfigured.
    */
-  async authenticate(request: IncomingMessage): Promise<Caller> {
+  authenticate(request: IncomingMessage): Promise<Caller> {
+    const caller = this.#callers.get(request) ?? this.#identify(request);
+    this.#callers.set(request, caller);
+    return caller;
+  }
+
+  async #identify(request: IncomingMessage): Promise<Caller> {
     const { via, find } = this.#proofOf(request);
     const login = async (): Promise<Login> => {
       try {

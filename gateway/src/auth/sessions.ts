@@ -6,6 +6,7 @@ import { sql } from "kysely";
 import { z } from "zod";
 import { databaseFailed, type Database } from "../database.ts";
 import { misconfigured, unavailable } from "../errors.ts";
+import { gather } from "../limits/gather.ts";
 import { randomSecret, sha256 } from "./secrets.ts";
 
 const MAX_SESSIONS_PER_USER = 100;
@@ -14,6 +15,8 @@ const REFRESH_AHEAD_MS = 30_000;
 const LEASE_SECONDS = 30;
 const WAIT_FOR_OTHER_REPLICA_MS = 12_000;
 const SAVE_ATTEMPTS = 5;
+/** Anyone can send a cookie, so cookies share their queries, and a flood of junk costs one in this time. */
+const LOOK_UP_EVERY_MS = 20;
 /** For issuers that do not say how long their tokens last. */
 const DEFAULT_ACCESS_SECONDS = 60;
 const DEFAULT_REFRESH_SECONDS = 14 * 24 * 60 * 60;
@@ -128,14 +131,19 @@ export class Sessions {
     }
   }
 
-  async #read(id: string): Promise<Session | undefined> {
-    const row = await this.#database
+  readonly #findRow = gather(LOOK_UP_EVERY_MS, async (ids) => {
+    const rows = await this.#database
       .selectFrom("sessions")
-      .select(["sub", "sid", "tokens"])
-      .where("id", "=", id)
+      .select(["id", "sub", "sid", "tokens"])
+      .where(sql<boolean>`id = any(${ids})`)
       .where("expires_at", ">", new Date())
-      .executeTakeFirst()
+      .execute()
       .catch(databaseFailed);
+    return new Map(rows.map((row) => [row.id, row]));
+  });
+
+  async #read(id: string): Promise<Session | undefined> {
+    const row = await this.#findRow(id);
     if (!row) return undefined;
     try {
       const stored = storedSchema.parse(JSON.parse(this.#keyring.open(row.tokens, ["sessions", row.sub, id])));

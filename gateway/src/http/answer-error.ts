@@ -5,6 +5,7 @@ import type { ApiError } from "../errors.ts";
 export function errorHeaders({ status, retryAfterSeconds }: ApiError): Record<string, string> {
   return {
     ...(status === 401 && { "www-authenticate": 'Bearer realm="Humr"' }),
+    ...(status === 408 && { connection: "close" }),
     ...(retryAfterSeconds !== undefined && { "retry-after": String(retryAfterSeconds) }),
   };
 }

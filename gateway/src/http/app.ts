@@ -9,9 +9,10 @@ import { logoutRoutes } from "../auth/logout-routes.ts";
 import type { Auth } from "../auth/auth.ts";
 import { ApiError, notFound, reportError } from "../errors.ts";
 import { answerError } from "./answer-error.ts";
+import { BODY_TIMEOUT_MS, tooSlow } from "./body.ts";
+import { cutWhenUnread } from "./client.ts";
 import { securityHeaders } from "./security-headers.ts";
 
-const BODY_TIMEOUT_MS = 15_000;
 const AREAS = ["/api/trpc", "/api/oauth", "/api", "/auth"];
 
 /** How Express and its parsers mark a request that they could not read. */
@@ -25,7 +26,11 @@ export function createApp(auth: Auth, service: Service, routes: readonly Request
     .use(securityHeaders(config.PUBLIC_URL, config.OAUTH_ISSUER))
     .get("/healthz", answerHealth)
     .get("/readyz", (_request, response) => answerReadiness(service, response))
-    .use(measure(service), limitBodyTime)
+    .use(measure(service), (_request, response, next) => {
+      cutWhenUnread(response);
+      next();
+    })
+    .use("/auth", limitBodyTime)
     .use(["/api", "/auth"], (_request, response, next) => {
       response.set("cache-control", "no-store");
       next();
@@ -52,10 +57,10 @@ function handleError({ logger }: Service): ErrorRequestHandler {
   };
 }
 
-/** Bodies here are small. The server's own, longer limit is for uploads through the relay. */
+/** For Express's own parsers. The server's longer limit is for uploads through the relay. */
 const limitBodyTime: RequestHandler = (request, response, next) => {
   if (request.method !== "GET") {
-    const timer = setTimeout(() => request.complete || request.destroy(), BODY_TIMEOUT_MS);
+    const timer = setTimeout(() => request.complete || answerError(response, tooSlow()), BODY_TIMEOUT_MS);
     response.once("close", () => clearTimeout(timer));
   }
   next();

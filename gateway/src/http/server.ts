@@ -4,8 +4,13 @@ import type { Duplex } from "node:stream";
 import type { Service } from "@humr/lib/service";
 import { followCertificate } from "@humr/lib/tls";
 import type { GatewayConfig } from "../config.ts";
-import { notFound, reportError } from "../errors.ts";
+import { ApiError, notFound, reportError } from "../errors.ts";
+import type { Admission } from "../limits/admission.ts";
 import { answerError, refuseUpgrade } from "./answer-error.ts";
+import type { Client } from "./client.ts";
+import { CompactRequest } from "./compact-request.ts";
+import { oneAtATime } from "./pipelining.ts";
+import { pathOf } from "./query.ts";
 
 const TIMEOUTS = {
   headersTimeout: 15_000,
@@ -13,10 +18,10 @@ const TIMEOUTS = {
   // Longer than an ingress keeps an idle connection, so that it never sends on one that we are closing.
   keepAliveTimeout: 95_000,
 };
-const MAX_PIPELINED = 32;
+const MAX_HEADER_FIELDS = 200;
 
 /**
- * Handles requests ahead of Express: no body is parsed, no header is set, and nobody is authenticated yet.
+ * Handles requests ahead of Express: no body is parsed, no header is set, and nobody has been refused yet.
  * A rejection is logged and answered as an ApiError; `upgrade` must not reject once it has written to the socket.
  */
 export interface RawRoute {
@@ -31,60 +36,62 @@ export interface Ports {
   tlsPort: number | undefined;
 }
 
-/**
- * Starts a pipelined request only when the one before it is answered, since until then its response is never told that
- * the connection closed. Node would queue any number of them behind a stream, so a connection with too many is cut.
- */
-function inTurn(listener: RequestListener): RequestListener {
-  const queues = new WeakMap<Duplex, { length: number }>();
-  return (request, response) => {
-    if (response.socket) {
-      listener(request, response);
-      return;
-    }
-    const queue = queues.get(request.socket) ?? { length: 0 };
-    queues.set(request.socket, queue);
-    if (++queue.length > MAX_PIPELINED) request.socket.destroy();
-    // Node is still handing the socket over when it emits this.
-    response.once("socket", () =>
-      process.nextTick(() => {
-        queue.length--;
-        listener(request, response);
-      }),
-    );
-  };
+interface Handlers {
+  admission: Admission;
+  /** The first that matches is used. */
+  routes: readonly RawRoute[];
+  /** Gets every other request. */
+  app: RequestListener;
 }
 
 /** Serves over HTTP and, given a certificate, over HTTPS too. */
-export async function listen(
-  config: GatewayConfig,
-  service: Service,
-  app: RequestListener,
-  routes: readonly RawRoute[],
-): Promise<Ports> {
+export async function listen(config: GatewayConfig, service: Service, handlers: Handlers): Promise<Ports> {
+  const { admission, routes, app } = handlers;
   const { logger } = service;
-  const routeOf = ({ url = "" }: IncomingMessage): RawRoute | undefined => {
-    const path = url.split("?", 1)[0] ?? "";
-    return routes.find((route) => route.matches(path));
-  };
 
-  function onRequest(request: IncomingMessage, response: ServerResponse): void {
-    const route = routeOf(request);
-    if (!route?.request) app(request, response);
-    else route.request(request, response).catch((error: unknown) => answerError(response, reportError(error, logger)));
+  /** Resolves when the request may start. */
+  async function admit(request: IncomingMessage, client: Client): Promise<RawRoute | undefined> {
+    if (request.rawHeaders.length > 2 * MAX_HEADER_FIELDS) {
+      throw new ApiError("TooLarge", `A request may have ${MAX_HEADER_FIELDS} header fields.`);
+    }
+    await admission.wait(request, client);
+    const path = pathOf(request.url);
+    return routes.find((route) => route.matches(path));
   }
 
-  function onUpgrade(request: IncomingMessage, socket: Duplex, head: Buffer): void {
+  async function onRequest(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    try {
+      const route = await admit(request, response);
+      if (response.destroyed) return;
+      if (route?.request) await route.request(request, response);
+      else app(request, response);
+    } catch (error) {
+      answerError(response, reportError(error, logger));
+    }
+  }
+
+  async function onUpgrade(request: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> {
     socket.on("error", () => socket.destroy()); // Node has taken its own handler off.
-    const upgrading = routeOf(request)?.upgrade?.(request, socket, head) ?? Promise.reject(notFound("route"));
-    upgrading.catch((error: unknown) => refuseUpgrade(socket, reportError(error, logger)));
+    try {
+      const route = await admit(request, socket);
+      if (!route?.upgrade) throw notFound("route");
+      await route.upgrade(request, socket, head);
+    } catch (error) {
+      refuseUpgrade(socket, reportError(error, logger));
+    }
   }
 
   // An offer of HTTP/2 in clear text, which Java's client makes by default, is served as an ordinary request.
   const shouldUpgradeCallback = ({ headers }: IncomingMessage): boolean => headers.upgrade !== "h2c";
-  const options = { ...TIMEOUTS, shouldUpgradeCallback };
-  const serve = (server: Server, port: number): Promise<number> =>
-    service.listen(server.on("request", inTurn(onRequest)).on("upgrade", onUpgrade), port);
+  const options = { ...TIMEOUTS, shouldUpgradeCallback, IncomingMessage: CompactRequest };
+  const requestListener = oneAtATime((request, response) => void onRequest(request, response));
+  function serve(server: Server, port: number): Promise<number> {
+    // Node would silently drop the fields past its limit, so that is one more than ours.
+    server.maxHeadersCount = MAX_HEADER_FIELDS + 1;
+    server.on("request", requestListener).on("upgrade", (...upgrade) => void onUpgrade(...upgrade));
+    admission.connections.follow(server);
+    return service.listen(server, port);
+  }
 
   const { TLS_CERT_FILE, TLS_KEY_FILE } = config;
   const port = await serve(createServer(options), config.PORT);

@@ -1,48 +1,39 @@
-import type { IncomingMessage } from "node:http";
 import { parseYamlDocuments, YamlError } from "@humr/crds/yaml";
-import { readBounded, tryParseJson } from "@humr/lib/http";
+import { tryParseJson } from "@humr/lib/http";
+import { decodeText, readBytes } from "../http/body.ts";
+import { requireModestJson } from "../http/json-shape.ts";
+import type { Call } from "./call.ts";
 import { StatusError } from "./status.ts";
 
 const MAX_BODY_BYTES = 1024 * 1024;
 const MAX_YAML_TOKENS = 20_000;
-const MAX_DEPTH = 32;
-const BODY_TIMEOUT_MS = 15_000;
 
-/** The body, which must have one of the media types, as data. It is written anew before it goes on. @throws StatusError */
+/**
+ * The body, which must have one of the media types, as data. It is written anew before it goes on.
+ * @throws StatusError or ApiError
+ */
 export async function readBody(
-  request: IncomingMessage,
+  { request, holding }: Call,
   types: readonly string[],
 ): Promise<{ type: string; body: unknown }> {
   const type = request.headers["content-type"]?.split(";", 1)[0]?.trim().toLowerCase() ?? "application/json";
   if (!types.includes(type)) throw new StatusError(415, `The body must be one of ${types.join(", ")}.`);
-  const timer = setTimeout(() => request.destroy(), BODY_TIMEOUT_MS);
-  const chunks = request.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>;
-  const bytes = await readBounded(chunks, MAX_BODY_BYTES)
-    .catch(() => {
-      request.resume();
-      throw new StatusError(413, `A request may hold ${MAX_BODY_BYTES / 1024} KiB.`);
-    })
-    .finally(() => clearTimeout(timer));
-  return { type, body: parseBody(bytes, type) };
+  return { type, body: parseBody(await readBytes(request, MAX_BODY_BYTES, holding), type) };
 }
 
 /** Undefined for an empty body. */
 export function parseBody(bytes: Buffer, type: string): unknown {
-  const text = decode(bytes);
+  const text = decodeText(bytes);
   if (!text.trim()) return undefined;
-  const body = tryParseJson(text) ?? (type.endsWith("yaml") ? parseYaml(text) : undefined);
-  if (body === undefined) throw new StatusError(400, "The body is not valid JSON.");
-  if (isDeeperThan(body, MAX_DEPTH))
-    throw new StatusError(400, `The body is nested more than ${MAX_DEPTH} levels deep.`);
-  return body;
-}
-
-function decode(bytes: Buffer): string {
-  try {
-    return new TextDecoder("utf-8", { fatal: true }).decode(bytes);
-  } catch {
-    throw new StatusError(400, "The body is not UTF-8 text.");
+  const mayBeYaml = type.endsWith("yaml");
+  // kubectl sends JSON under YAML's media type too.
+  if (!mayBeYaml || /^\s*[[{]/.test(text)) {
+    requireModestJson(text);
+    const body = tryParseJson(text);
+    if (body !== undefined) return body;
   }
+  if (!mayBeYaml) throw new StatusError(400, "The body is not valid JSON.");
+  return parseYaml(text);
 }
 
 function parseYaml(text: string): unknown {
@@ -50,13 +41,24 @@ function parseYaml(text: string): unknown {
     const documents = parseYamlDocuments(text, { maxTokens: MAX_YAML_TOKENS, scalarsAsText: false });
     const [document = null, ...others] = documents.filter((each) => each !== null);
     if (others.length > 0) throw new YamlError("has more than one document");
+    requireModestJson(writeOut(document));
     return document;
   } catch (error) {
     throw error instanceof YamlError ? new StatusError(400, `The body ${error.message}.`) : error;
   }
 }
 
-function isDeeperThan(value: unknown, depth: number): boolean {
-  if (typeof value !== "object" || value === null) return false;
-  return depth === 0 || Object.values(value).some((inner) => isDeeperThan(inner, depth - 1));
+/** The document as JSON. Aliases can repeat a long text a hundred times, or form a cycle. */
+function writeOut(document: unknown): string {
+  let length = 0;
+  const measure = (key: string, value: unknown): unknown => {
+    length += key.length + (typeof value === "string" ? value.length : 0);
+    if (length > MAX_BODY_BYTES) throw new RangeError("Too long");
+    return value;
+  };
+  try {
+    return JSON.stringify(document, measure);
+  } catch {
+    throw new YamlError("has aliases that expand too far");
+  }
 }

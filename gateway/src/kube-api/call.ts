@@ -1,22 +1,27 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
-import { readBounded, tryParseJson } from "@humr/lib/http";
+import { tryParseJson } from "@humr/lib/http";
 import type { RawRequest } from "@humr/lib/kube/client";
 import { KubeError, KubeUnavailableError } from "@humr/lib/kube/errors";
 import type { Query } from "@humr/lib/kube/names";
 import { z } from "zod";
+import { ApiError } from "../errors.ts";
+import { cutWhenUnread } from "../http/client.ts";
+import type { Holding } from "../limits/holding.ts";
 import type { Access } from "../relay/access.ts";
 import type { Visit } from "../relay/visits.ts";
 import { StatusError } from "./status.ts";
 
 const TIMEOUT_MS = 30_000;
-const MAX_ANSWER_BYTES = 32 * 1024 * 1024;
 
 /** One request to `/k8s`, from a known user. */
 export interface Call extends Access {
   visit: Visit;
   request: IncomingMessage;
   query: URLSearchParams;
+  holding: Holding;
 }
+
+type Question = Pick<RawRequest, "method" | "path"> & { json?: unknown; type?: string };
 
 export interface Answer {
   code: number;
@@ -32,6 +37,7 @@ export const JSON_HEADERS = {
 };
 
 export function sendJson(response: ServerResponse, { code, body, warnings = [] }: Answer): void {
+  cutWhenUnread(response);
   response.setHeader("warning", warnings).writeHead(code, JSON_HEADERS).end(JSON.stringify(body));
 }
 
@@ -51,11 +57,30 @@ export function isForCaller(code: number, message: string): boolean {
   return code >= 400 && code < 500 && code !== 401 && code !== 429;
 }
 
-/** @throws StatusError or KubeError for a status outside 2xx. */
-export async function readAnswer(answer: IncomingMessage): Promise<Answer> {
-  const bytes = await readBounded(answer, MAX_ANSWER_BYTES).catch((cause: unknown) => {
+/** Only a read can be refused for its size. A write has been made, and its answer is one object. */
+async function collect({ request, holding, limits, visit }: Call, answer: IncomingMessage): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  try {
+    for await (const chunk of answer as AsyncIterable<Buffer>) {
+      if (request.method === "GET") holding.take(chunk.length);
+      else holding.add(chunk.length);
+      chunks.push(chunk);
+    }
+    return Buffer.concat(chunks);
+  } catch (cause) {
+    if (cause instanceof ApiError) throw cause;
     throw new KubeUnavailableError("The answer of the Kubernetes API was cut short", { cause });
-  });
+  } finally {
+    limits.spendOnAnswer(
+      visit.caller,
+      chunks.reduce((sum, { length }) => sum + length, 0),
+    );
+  }
+}
+
+/** @throws StatusError or KubeError for a status outside 2xx, and ApiError. */
+export async function readAnswer(call: Call, answer: IncomingMessage): Promise<Answer> {
+  const bytes = await collect(call, answer);
   const { statusCode: code = 0, headersDistinct } = answer;
   const [body, warnings = []] = [tryParseJson(bytes.toString()), headersDistinct.warning];
   if (code >= 200 && code < 300) return { code, body, warnings };
@@ -65,19 +90,12 @@ export async function readAnswer(answer: IncomingMessage): Promise<Answer> {
 }
 
 /** Asks the API server as the gateway. None of the caller's headers goes along. */
-export async function ask(
-  { cluster, visit }: Call,
-  {
-    method,
-    path,
-    json,
-    type = "application/json",
-  }: Pick<RawRequest, "method" | "path"> & { json?: unknown; type?: string },
-): Promise<Answer> {
+export async function ask(call: Call, { method, path, json, type = "application/json" }: Question): Promise<Answer> {
+  const { cluster, visit } = call;
   visit.throwIfEnded();
   const body = json === undefined ? undefined : JSON.stringify(json);
   const framing = body && { "content-type": type, "content-length": Buffer.byteLength(body) };
   const headers = { accept: "application/json", ...framing };
   const limits = { timeoutMs: TIMEOUT_MS, signal: AbortSignal.timeout(TIMEOUT_MS) };
-  return readAnswer(await cluster.kube.stream({ method, path, headers, body, ...limits }));
+  return readAnswer(call, await cluster.kube.stream({ method, path, headers, body, ...limits }));
 }

@@ -30,7 +30,7 @@ async function upgradeUpstream(call: Call, path: string): Promise<Upgraded & { a
     const fail = (cause?: unknown): void => reject(new KubeUnavailableError("No stream was opened", { cause }));
     outgoing
       .on("error", fail)
-      .on("response", (answer) => void readAnswer(answer).then(fail, reject))
+      .on("response", (answer) => void readAnswer(call, answer).then(fail, reject))
       .on("upgrade", (answer, socket: Duplex, head: Buffer) => {
         socket.on("error", () => socket.destroy());
         visit.onEnd(() => socket.destroy());

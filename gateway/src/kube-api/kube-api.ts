@@ -3,18 +3,21 @@ import type { Socket } from "node:net";
 import { KubeError } from "@humr/lib/kube/errors";
 import { ApiError, reportError } from "../errors.ts";
 import { errorHeaders } from "../http/answer-error.ts";
+import type { Client } from "../http/client.ts";
+import { pathOf, queryOf } from "../http/query.ts";
 import type { RawRoute } from "../http/server.ts";
-import { splitUrl, type Access } from "../relay/access.ts";
+import type { Access } from "../relay/access.ts";
 import { streamLog } from "../relay/logs.ts";
 import type { Visit } from "../relay/visits.ts";
 import { explainKubeError } from "../resources/kube-errors.ts";
 import { isForCaller, pick, sendJson, type Answer, type Call } from "./call.ts";
 import { DISCOVERY } from "./discovery.ts";
 import { execInPod } from "./exec.ts";
-import { describeApi, getOne, getVisible, listAll, listEvents, watchAll } from "./reads.ts";
+import { describeApi, getOne, getVisible, listAll, listEvents } from "./reads.ts";
 import { parseRoute, type Route } from "./routes.ts";
 import { forbidden, StatusError } from "./status.ts";
 import { VIEWS } from "./views.ts";
+import { watchAll } from "./watch.ts";
 import { create, patch, remove, replace } from "./writes.ts";
 
 const PREFIX = "/k8s";
@@ -34,33 +37,36 @@ async function sendLog(call: Call, name: string, response: ServerResponse): Prom
   const query = pick(call.query, ...LOG_OPTIONS);
   await streamLog(call, { visit: call.visit, response }, metadata, query).catch((error: unknown) => {
     if (!(error instanceof KubeError)) throw error;
-    if (error.status === 204)
-      response.writeHead(204).end(); // The pod has no node yet.
+    // With 204, the pod has no node yet.
+    if (error.status === 204) response.writeHead(204).end();
     else throw isForCaller(error.status, error.message) ? new StatusError(error.status, error.message) : error;
   });
 }
 
 /** Resolves with the answer, or with nothing if that has been streamed. */
 async function serve(call: Call, route: Route, response: ServerResponse): Promise<Answer | undefined> {
+  const { limits, visit, request } = call;
+  const inSlot = (task: () => Promise<Answer>): Promise<Answer> =>
+    limits.inSlot(visit.caller, request.method === "GET" ? "kubectl read" : "kubectl write", task);
   switch (route.action) {
     case "discover":
       return { code: 200, body: DISCOVERY.get(route.path) };
     case "get":
-      return getOne(call, VIEWS[route.plural], route.name);
+      return inSlot(() => getOne(call, VIEWS[route.plural], route.name));
     case "listEvents":
-      return listEvents(call);
+      return inSlot(() => listEvents(call));
     case "create":
-      return create(call);
+      return inSlot(() => create(call));
     case "replace":
-      return replace(call, route.name);
+      return inSlot(() => replace(call, route.name));
     case "patch":
-      return patch(call, route.name);
+      return inSlot(() => patch(call, route.name));
     case "delete":
-      return remove(call, route.name);
+      return inSlot(() => remove(call, route.name));
     case "exec":
       throw new StatusError(400, "exec needs an upgrade to WebSocket or SPDY.");
     case "list":
-      if (/^(0|false)$/i.test(call.query.get("watch") ?? "0")) return listAll(call, VIEWS[route.plural]);
+      if (/^(0|false)$/i.test(call.query.get("watch") ?? "0")) return inSlot(() => listAll(call, VIEWS[route.plural]));
       await watchAll(call, VIEWS[route.plural], response);
       break;
     case "describeApi":
@@ -76,7 +82,7 @@ async function serve(call: Call, route: Route, response: ServerResponse): Promis
 export function kubeApiRoute(access: Access): RawRoute {
   const { visits, limits, cluster, logger } = access;
 
-  async function admit(visit: Visit, request: IncomingMessage): Promise<{ call: Call; route: Route }> {
+  async function admit(visit: Visit, request: IncomingMessage, client: Client): Promise<{ call: Call; route: Route }> {
     const { method = "", url, headers } = request;
     if (visit.caller.via !== "bearer")
       throw new ApiError("LoginRequired", 'Send a bearer token: see "humr kubeconfig".');
@@ -84,9 +90,11 @@ export function kubeApiRoute(access: Access): RawRoute {
     if (Object.keys(headers).some((name) => name.startsWith("impersonate-"))) {
       throw forbidden("Humr lets nobody act as another user.");
     }
-    const { path, query } = splitUrl(url);
-    const route = parseRoute(method, path.slice(PREFIX.length), cluster.namespace);
-    return { call: { ...access, visit, request, query }, route };
+    const route = parseRoute(method, pathOf(url).slice(PREFIX.length), cluster.namespace);
+    return {
+      call: { ...access, visit, request, query: queryOf(url), holding: limits.hold(visit.caller, client) },
+      route,
+    };
   }
 
   function refuse(response: ServerResponse, error: unknown): void {
@@ -100,7 +108,7 @@ export function kubeApiRoute(access: Access): RawRoute {
     matches: (path) => path === PREFIX || path.startsWith(`${PREFIX}/`),
     async request(request, response) {
       try {
-        const { call, route } = await admit(await visits.ofRequest(request, response), request);
+        const { call, route } = await admit(await visits.ofRequest(request, response), request, response);
         const answer = await serve(call, route, response);
         if (answer) sendJson(response, answer);
       } catch (error) {
@@ -110,7 +118,7 @@ export function kubeApiRoute(access: Access): RawRoute {
     },
     async upgrade(request, socket, head) {
       try {
-        const { call, route } = await admit(await visits.ofSocket(request, socket), request);
+        const { call, route } = await admit(await visits.ofSocket(request, socket), request, socket);
         if (route.action !== "exec") throw new StatusError(400, "Only exec can be upgraded.");
         await execInPod(call, route.name, { socket, head });
       } catch (error) {

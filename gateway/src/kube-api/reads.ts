@@ -1,19 +1,14 @@
-import { once } from "node:events";
 import type { ServerResponse } from "node:http";
 import { pipeline } from "node:stream/promises";
 import { isObjectName } from "@humr/crds/names";
-import { readLines } from "@humr/lib/kube/collection";
-import { withQuery } from "@humr/lib/kube/names";
+import { withQuery, type Query } from "@humr/lib/kube/names";
 import { events, type KubeObject, type Resource, type Stored } from "@humr/lib/kube/resources";
-import { ApiError } from "../errors.ts";
-import { ask, JSON_HEADERS, pick, readAnswer, type Answer, type Call } from "./call.ts";
+import { ask, pick, readAnswer, type Answer, type Call } from "./call.ts";
+import { versionOfAll } from "./content-versions.ts";
 import { EMPTY_OPENAPI_V2 } from "./discovery.ts";
-import { forbidden, missing, StatusError } from "./status.ts";
+import { forbidden, missing } from "./status.ts";
 import { buildTable, wantsTable } from "./table.ts";
 import { buildSelector, VIEWS, type View } from "./views.ts";
-
-/** The API server ends a watch within an hour, so one that lasts longer has a dead connection. */
-const MAX_WATCH_SECONDS = 3600;
 
 interface List {
   metadata: { resourceVersion?: string };
@@ -47,61 +42,41 @@ function asTable({ request, query }: Call, view: View, objects: KubeObject[], re
   return buildTable(view, objects, { includeObject: query.get("includeObject"), resourceVersion });
 }
 
-const present = (call: Call, view: View, object: KubeObject): unknown =>
+export const present = (call: Call, view: View, object: KubeObject): unknown =>
   asTable(call, view, [object], object.metadata.resourceVersion) ?? object;
 
 export async function getOne(call: Call, view: View, name: string): Promise<Answer> {
-  return { code: 200, body: present(call, view, await getVisible(call, view, name)) };
+  const body = present(call, view, await getVisible(call, view, name));
+  // Counted only now that it is known to be the caller's, so that no refusal tells of another user's object.
+  const bytes = Buffer.byteLength(JSON.stringify(body));
+  call.limits.spendOnAnswer(call.visit.caller, bytes);
+  call.holding.take(bytes);
+  return { code: 200, body };
 }
 
-function listPath(call: Call, view: View, extra: Parameters<typeof withQuery>[1] = {}): string {
+/** The versions that the caller names, if they are the API server's. */
+export function askedVersion({ query }: Call, view: View): Query {
+  return view.hidesChanges ? {} : pick(query, "resourceVersion", "resourceVersionMatch");
+}
+
+export function listPath(call: Call, view: View, options: Query): string {
   const labelSelector = buildSelector(view, call.visit.caller, call.query.get("labelSelector"));
-  const asked = pick(call.query, "fieldSelector", "resourceVersion", "resourceVersionMatch");
-  return withQuery(collectionPath(call, view.resource), { ...asked, ...extra, labelSelector });
+  const selectors = { ...pick(call.query, "fieldSelector"), labelSelector };
+  return withQuery(collectionPath(call, view.resource), { ...options, ...selectors });
+}
+
+/** The list has the API server's own version. */
+export async function listVisible(call: Call, view: View): Promise<List & { items: KubeObject[] }> {
+  const list = (await ask(call, { path: listPath(call, view, askedVersion(call, view)) })).body as List;
+  return { ...list, items: (list.items ?? []).flatMap((object) => view.show(object, call.visit.caller) ?? []) };
 }
 
 /** `limit` is ignored, as the API allows: a page's token and count would speak of other users' objects. */
 export async function listAll(call: Call, view: View): Promise<Answer> {
-  const list = (await ask(call, { path: listPath(call, view) })).body as List;
-  const items = (list.items ?? []).flatMap((object) => view.show(object, call.visit.caller) ?? []);
-  const { resourceVersion } = list.metadata;
-  const body = asTable(call, view, items, resourceVersion) ?? { ...list, metadata: { resourceVersion }, items };
+  const list = await listVisible(call, view);
+  const resourceVersion = view.hidesChanges ? versionOfAll(list.items) : list.metadata.resourceVersion;
+  const body = asTable(call, view, list.items, resourceVersion) ?? { ...list, metadata: { resourceVersion } };
   return { code: 200, body };
-}
-
-function showEvent(call: Call, view: View, line: string): object | undefined {
-  const event = JSON.parse(line) as { type: string; object: KubeObject };
-  if (event.type === "ERROR") return event;
-  if (event.type === "BOOKMARK") return wantsTable(call.request.headers.accept) ? undefined : event;
-  const shown = view.show(event.object, call.visit.caller);
-  return shown && { type: event.type, object: present(call, view, shown) };
-}
-
-export async function watchAll(call: Call, view: View, response: ServerResponse): Promise<void> {
-  const { cluster, visit, query } = call;
-  const timeoutSeconds = Math.min(Number(query.get("timeoutSeconds")) || MAX_WATCH_SECONDS, MAX_WATCH_SECONDS);
-  const options = { ...pick(query, "allowWatchBookmarks", "sendInitialEvents"), watch: true, timeoutSeconds };
-  const [headers, signal] = [{ accept: "application/json" }, visit.signal()];
-  visit.drains = false;
-  const watch = await cluster.kube.stream({ path: listPath(call, view, options), headers, signal });
-  if (watch.statusCode !== 200) await readAnswer(watch);
-  const overdue = setTimeout(() => response.destroy(), (MAX_WATCH_SECONDS + 5) * 1000);
-  visit.onEnd(() => clearTimeout(overdue));
-
-  response.writeHead(200, { ...JSON_HEADERS, "x-accel-buffering": "no" }).flushHeaders();
-  const send = (event: object): boolean => response.write(`${JSON.stringify(event)}\n`);
-  try {
-    for await (const line of readLines(watch.setEncoding("utf8"))) {
-      const event = showEvent(call, view, line);
-      if (event && !send(event)) await once(response, "drain", { signal });
-    }
-  } catch (error) {
-    const why: unknown = signal.reason;
-    if (!(why instanceof ApiError)) throw error;
-    // When the replica stops, a plain end lets the client resume on another.
-    if (why.status < 500) send({ type: "ERROR", object: StatusError.of(why).status });
-  }
-  response.end();
 }
 
 /** For `kubectl describe`, which asks for the events of one object. What is not the caller's has none. */
@@ -131,7 +106,7 @@ export async function describeApi(call: Call, path: string, response: ServerResp
   const headers = only(call.request.headers, "accept", "accept-encoding", "if-none-match");
   const document = await call.cluster.kube.stream({ path, headers, signal: call.visit.signal() });
   const { statusCode = 0 } = document;
-  if (statusCode >= 400) await readAnswer(document);
+  if (statusCode >= 400) await readAnswer(call, document);
   const kept = only(document.headers, "content-type", "content-encoding", "etag", "vary");
   await pipeline(document, response.writeHead(statusCode, { ...kept, "cache-control": "private, no-cache" }));
 }

@@ -18,6 +18,7 @@ const REASONS: Partial<Record<number, string>> = {
   403: "Forbidden",
   404: "NotFound",
   405: "MethodNotAllowed",
+  408: "Timeout",
   409: "Conflict",
   413: "RequestEntityTooLarge",
   415: "UnsupportedMediaType",

@@ -33,10 +33,17 @@ test.each([
   expect(VIEWS[plural].show(given, ada)).toBe(isShown ? given : undefined);
 });
 
-test("a template is shown without its count of everyone's instances", () => {
-  expect(VIEWS.agenttemplates.show({ spec: { image: "a" }, status: { instances: 9 } }, ada)).toEqual({
+test("a template shows neither its count of everyone's instances, nor that it changed", () => {
+  const show = (instances, image = "a") => {
+    const metadata = { name: "shell", resourceVersion: String(instances), managedFields: [{ time: instances }] };
+    return JSON.stringify(VIEWS.agenttemplates.show({ metadata, spec: { image }, status: { instances } }, ada));
+  };
+  expect(show(9)).toBe(show(10));
+  expect(JSON.parse(show(9))).toEqual({
+    metadata: { name: "shell", resourceVersion: expect.stringMatching(/^\d+$/) },
     spec: { image: "a" },
   });
+  expect(JSON.parse(show(9, "b")).metadata).not.toEqual(JSON.parse(show(9)).metadata);
 });
 
 test("a caller's selector comes after ours", () => {

@@ -9,6 +9,7 @@ import { selectLabels } from "@humr/lib/kube/names";
 import { agentTemplates, configMaps, pods } from "@humr/lib/kube/resources";
 import type { ConfigMap, CustomObject, KubeObject, Pod, Resource } from "@humr/lib/kube/resources";
 import type { User } from "../resources/owned-store.ts";
+import { withContentVersion } from "./content-versions.ts";
 import type { Plural } from "./routes.ts";
 
 /** What one user sees of a kind. The selector saves work; `show` decides. */
@@ -17,6 +18,8 @@ export interface View {
   selector(user: User): string | undefined;
   /** Undefined if the object is not for this user. */
   show<Item extends KubeObject>(object: Item, user: User): Item | undefined;
+  /** Whether an object can change in what `show` leaves out. Its versions must then be those of `content-versions.ts`. */
+  hidesChanges?: true;
   /** Between the name and the age. */
   columns: string[];
   /** After the age, with `--output wide`. */
@@ -79,8 +82,10 @@ export const VIEWS: Record<Plural, View> = {
   agenttemplates: {
     resource: agentTemplates,
     selector: () => undefined,
-    // The status counts every user's instances.
-    show: (object) => ({ ...object, status: undefined }),
+    // The status counts every user's instances, and `managedFields` says when that last changed.
+    show: (object) =>
+      withContentVersion({ ...object, metadata: { ...object.metadata, managedFields: undefined }, status: undefined }),
+    hidesChanges: true,
     columns: ["Image", "Idle timeout"],
     wideColumns: ["Description"],
     cells({ spec }: CustomObject) {

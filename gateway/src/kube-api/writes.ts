@@ -73,7 +73,7 @@ async function onCurrent(
 }
 
 export async function create(call: Call): Promise<Answer> {
-  const { body } = await readBody(call.request, MANIFEST_TYPES);
+  const { body } = await readBody(call, MANIFEST_TYPES);
   const json = admitNew(parseManifest(body), call.visit.caller.sub);
   const path = withQuery(collectionPath(call, configMaps), writeOptions(call));
   try {
@@ -87,7 +87,7 @@ export async function create(call: Call): Promise<Answer> {
 }
 
 export async function replace(call: Call, name: string): Promise<Answer> {
-  const manifest = parseManifest((await readBody(call.request, MANIFEST_TYPES)).body);
+  const manifest = parseManifest((await readBody(call, MANIFEST_TYPES)).body);
   const path = withQuery(store(call).path(name), writeOptions(call));
   const answer = await onCurrent(call, name, (own) => {
     const json = admitReplacement(parseManifest(pinObject(manifest, own.metadata)), own);
@@ -102,7 +102,7 @@ export async function replace(call: Call, name: string): Promise<Answer> {
  */
 export async function patch(call: Call, name: string): Promise<Answer> {
   const { sub } = call.visit.caller;
-  const { type, body } = await readBody(call.request, Object.values(PATCH));
+  const { type, body } = await readBody(call, Object.values(PATCH));
   const applied = type === PATCH.apply ? withOwner(parseManifest(body), sub) : undefined;
   const send = (json: unknown, options = {}): Promise<Answer> => {
     const path = withQuery(store(call).path(name), { ...writeOptions(call), ...options });
@@ -126,7 +126,7 @@ export async function patch(call: Call, name: string): Promise<Answer> {
 
 export async function remove(call: Call, name: string): Promise<Answer> {
   const { query, cluster } = call;
-  const { data: asked } = deleteOptionsSchema.safeParse((await readBody(call.request, MANIFEST_TYPES)).body);
+  const { data: asked } = deleteOptionsSchema.safeParse((await readBody(call, MANIFEST_TYPES)).body);
   if (!asked) throw new StatusError(400, "The body is not DeleteOptions.");
   const policy = asked.propagationPolicy ?? query.get("propagationPolicy") ?? "Background";
   if (policy !== "Background" || asked.orphanDependents || query.get("orphanDependents") === "true") {

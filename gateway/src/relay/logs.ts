@@ -4,10 +4,11 @@ import { KubeError } from "@humr/lib/kube/errors";
 import { withQuery, type Query } from "@humr/lib/kube/names";
 import { z } from "zod";
 import { ApiError, notFound } from "../errors.ts";
+import { parseQuery } from "../http/query.ts";
 import type { RawRoute } from "../http/server.ts";
 import { explainKubeError } from "../resources/kube-errors.ts";
 import { AGENT_CONTAINER, confirmPod, isPodOf, podNameOf } from "./pod.ts";
-import { parseQuery, type Access } from "./access.ts";
+import type { Access } from "./access.ts";
 import type { Visit } from "./visits.ts";
 
 const LOGS = /^\/api\/instances\/([^/?]+)\/logs(?:\?|$)/;

@@ -13,3 +13,9 @@ export interface TerminalResize {
   cols: number;
   rows: number;
 }
+
+/** From the client, for output that it has dealt with since its last. The first turns flow control on. */
+export interface TerminalAck {
+  type: "ack";
+  bytes: number;
+}

@@ -1,10 +1,11 @@
-import { once } from "node:events";
 import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Duplex } from "node:stream";
 import type { Service } from "@humr/lib/service";
 import { Gauge } from "prom-client";
 import type { Authenticator, Caller } from "../auth/authenticator.ts";
 import { ApiError } from "../errors.ts";
+import { onClose, type Client } from "../http/client.ts";
+import { Tally } from "../limits/tally.ts";
 
 /** Nobody is left to read it. */
 const CLOSED = new ApiError("Conflict", "The connection was closed.");
@@ -49,7 +50,7 @@ export class Visits {
   readonly #authenticator: Authenticator;
   readonly #limit: number;
   readonly #stopping: AbortSignal;
-  readonly #open = new Map<string, number>();
+  readonly #open = new Tally();
 
   constructor(authenticator: Authenticator, limit: number, { metrics, stopping }: Service) {
     this.#authenticator = authenticator;
@@ -59,14 +60,12 @@ export class Visits {
       name: "humr_gateway_open_connections",
       help: "Open requests and sockets of the relay, logs, terminals and /k8s",
       registers: [metrics],
-      collect: (): void => gauge.set(this.#open.values().reduce((sum, count) => sum + count, 0)),
+      collect: (): void => gauge.set(this.#open.total),
     });
   }
 
   /** @throws ApiError */
   async ofRequest(request: IncomingMessage, response: ServerResponse): Promise<Visit> {
-    // A pipelined response that has no socket yet is never told that the connection closed.
-    if (!response.socket) await once(response, "socket");
     return this.#begin(await this.#authenticator.authenticate(request), response);
   }
 
@@ -77,24 +76,21 @@ export class Visits {
     return visit;
   }
 
-  #begin(caller: Caller, client: ServerResponse | Duplex): Visit {
+  #begin(caller: Caller, client: Client): Visit {
     if (client.destroyed) throw CLOSED;
     const { owner } = caller;
-    const open = this.#open.get(owner) ?? 0;
-    if (open >= this.#limit) {
+    if (this.#open.of(owner) >= this.#limit) {
       const message = `You may have ${this.#limit} requests, streams and sockets open at once. Close some.`;
       throw new ApiError("RateLimited", message, { retryAfterSeconds: 1 });
     }
-    this.#open.set(owner, open + 1);
+    this.#open.add(owner, 1);
     const visit = new Visit(caller);
     const stopWatching = caller.onEnd((why) => {
       if (!visit.drains || !this.#stopping.aborted) visit.end(why);
     });
-    client.once("close", () => {
+    onClose(client, () => {
       stopWatching();
-      const left = (this.#open.get(owner) ?? 1) - 1;
-      if (left > 0) this.#open.set(owner, left);
-      else this.#open.delete(owner);
+      this.#open.add(owner, -1);
       visit.end(CLOSED);
     });
     return visit;

@@ -1,11 +1,13 @@
 import "@xterm/xterm/css/xterm.css";
-import type { TerminalEvent, TerminalResize } from "@humr/gateway/relay/terminal-protocol";
+import type { TerminalAck, TerminalEvent, TerminalResize } from "@humr/gateway/relay/terminal-protocol";
 import { FitAddon } from "@xterm/addon-fit";
 import { Terminal } from "@xterm/xterm";
 import { adaptXtermToCsp } from "./xterm-csp.ts";
 
 /** Well under the gateway's limit on a frame, so that a long paste goes through. */
 const FRAME_BYTES = 64 * 1024;
+/** Well under what the gateway sends ahead of our acknowledgements. */
+const ACK_BYTES = 32 * 1024;
 const LOST: TerminalEvent = { type: "error", reason: "ConnectionLost", message: "The connection was lost." };
 
 adaptXtermToCsp();
@@ -36,11 +38,24 @@ function connect(terminal: Terminal, instanceId: string, onEvent: (event: Termin
   terminal.onBinary((text) => sendBytes(Uint8Array.from(text, (character) => character.charCodeAt(0))));
   terminal.onResize(sendSize);
 
-  socket.onopen = sendSize;
+  // A browser reads a socket as fast as it can, so only these keep output from piling up faster than it is drawn.
+  const acknowledge = (bytes: number): void => send(JSON.stringify({ type: "ack", bytes } satisfies TerminalAck));
+  let drawn = 0;
+  const noteDrawn = (bytes: number): void => {
+    drawn += bytes;
+    if (drawn < ACK_BYTES) return;
+    acknowledge(drawn);
+    drawn = 0;
+  };
+
+  socket.onopen = () => {
+    sendSize();
+    acknowledge(0);
+  };
   socket.onclose = () => onEvent(LOST);
   socket.onmessage = ({ data }: MessageEvent<string | ArrayBuffer>) => {
     if (typeof data !== "string") {
-      terminal.write(new Uint8Array(data));
+      terminal.write(new Uint8Array(data), () => noteDrawn(data.byteLength));
       return;
     }
     const event = JSON.parse(data) as TerminalEvent;

@@ -1,0 +1,46 @@
+import type { IncomingMessage } from "node:http";
+import type { Authenticator } from "../auth/authenticator.ts";
+import type { GatewayConfig } from "../config.ts";
+import { ApiError } from "../errors.ts";
+import type { Client } from "../http/client.ts";
+import { Connections } from "./connections.ts";
+import type { Limits } from "./limits.ts";
+import { Strangers } from "./strangers.ts";
+import type { Turns } from "./turns.ts";
+
+/** Elsewhere are the UI's files and the login itself, which must not wait for the database or the issuer. */
+const BEHIND_LOGIN = /^\/(api|k8s)\//;
+const PROBES = /^\/(healthz|readyz)$/;
+const MAX_WAITING = 1024;
+
+/** Decides when a request may start. Whether it is allowed is for its route to say, in that route's own format. */
+export class Admission {
+  readonly connections: Connections;
+  readonly #authenticator: Authenticator;
+  readonly #turns: Turns;
+  readonly #strangers: Strangers;
+
+  constructor(
+    config: Pick<GatewayConfig, "MAX_CONNECTIONS" | "ANONYMOUS_REQUESTS_PER_SECOND">,
+    { authenticator, limits }: { authenticator: Authenticator; limits: Limits },
+  ) {
+    this.connections = new Connections(config.MAX_CONNECTIONS);
+    this.#authenticator = authenticator;
+    this.#turns = limits.turns;
+    this.#strangers = new Strangers(config.ANONYMOUS_REQUESTS_PER_SECOND);
+  }
+
+  /** @throws ApiError RateLimited */
+  async wait(request: IncomingMessage, client: Client): Promise<void> {
+    const { url = "", socket } = request;
+    this.connections.noteUse(socket);
+    const caller = BEHIND_LOGIN.test(url) && (await this.#authenticator.authenticate(request).catch(() => undefined));
+    if (!caller) return PROBES.test(url) ? undefined : this.#strangers.admit(client);
+    if (this.#turns.waiting(caller.owner) >= MAX_WAITING) {
+      const message = `You may have ${MAX_WAITING} requests waiting to start. Send fewer at once.`;
+      throw new ApiError("RateLimited", message, { retryAfterSeconds: 1 });
+    }
+    await this.#turns.take(caller.owner);
+    this.connections.keep(socket, client);
+  }
+}

@@ -1,0 +1,67 @@
+import { onClose, type Client } from "../http/client.ts";
+
+const BURST_SECONDS = 0.2;
+const MAX_WAITING = 512;
+const MAX_BEING_ANSWERED = 512;
+
+/**
+ * Paces the requests that carry no valid login. Behind an ingress nothing tells a flood from a person who is about to
+ * log in, so none is refused: each waits in one line, and when that is full its first goes ahead of the pace.
+ */
+export class Strangers {
+  readonly #perMs: number;
+  readonly #burst: number;
+  readonly #waiting = new Set<() => void>();
+  readonly #beingAnswered = new Set<Client>();
+  #allowance = 0;
+  #countedAt = -Infinity;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(perSecond: number) {
+    this.#perMs = perSecond / 1000;
+    this.#burst = Math.max(1, perSecond * BURST_SECONDS);
+  }
+
+  /** Resolves when the request may be served, or its client has gone. */
+  admit(client: Client): Promise<void> {
+    return new Promise((resolve) => {
+      const start = (): void => {
+        this.#makeRoomFor(client);
+        resolve();
+      };
+      this.#waiting.add(start);
+      onClose(client, () => {
+        this.#waiting.delete(start);
+        this.#beingAnswered.delete(client);
+        resolve();
+      });
+      this.#release();
+    });
+  }
+
+  #release(): void {
+    const now = performance.now();
+    this.#allowance = Math.min(this.#burst, this.#allowance + (now - this.#countedAt) * this.#perMs);
+    this.#countedAt = now;
+    for (const start of this.#waiting) {
+      if (this.#allowance >= 1) this.#allowance--;
+      else if (this.#waiting.size <= MAX_WAITING) break;
+      this.#waiting.delete(start);
+      start();
+    }
+    if (this.#waiting.size === 0 || this.#timer) return;
+    const waitMs = (1 - this.#allowance) / this.#perMs;
+    this.#timer = setTimeout(() => {
+      this.#timer = undefined;
+      this.#release();
+    }, waitMs);
+  }
+
+  /** A stranger is answered in moments, so of this many the oldest is one who does not read. */
+  #makeRoomFor(client: Client): void {
+    const [oldest] = this.#beingAnswered.add(client);
+    if (!oldest || this.#beingAnswered.size <= MAX_BEING_ANSWERED) return;
+    this.#beingAnswered.delete(oldest);
+    oldest.destroy();
+  }
+}
