@@ -13,6 +13,8 @@ export interface Load {
   request: Buffer;
   connections: number;
   seconds: number;
+  /** Between an answer and the next request. */
+  pauseMs?: number;
   /** Opens a new connection for every request. */
   reconnect?: boolean;
   /** The default is status 200 with `KILOBYTE`. One wrong answer fails the run. */
@@ -71,25 +73,30 @@ export function runLoad(load: Load): Promise<LoadResult> {
   });
 }
 
-const isKilobyte = (head: string, body: Buffer): boolean => head.startsWith("HTTP/1.1 200") && body.equals(KILOBYTE);
+export const isKilobyte = (head: string, body: Buffer): boolean =>
+  head.startsWith("HTTP/1.1 200") && body.equals(KILOBYTE);
 
 /** Sends at least one request, and closes the connection. */
 async function drive(socket: Socket, load: Load, endAt: number, latencies: number[]): Promise<void> {
-  const { request, isRight = isKilobyte } = load;
+  const { request, pauseMs, isRight = isKilobyte } = load;
   const { promise, resolve, reject } = Promise.withResolvers<undefined>();
   const onSilence = (): void => reject(new Error("A request was not answered"));
   const timer = setTimeout(onSilence, load.seconds * 1000 + ANSWER_TIMEOUT_MS);
-  let sentAt = performance.now();
+  let sentAt = NaN;
+  const send = (): void => {
+    sentAt = performance.now();
+    socket.write(request);
+  };
   socket.on("error", reject).on("end", onSilence);
   readMessages(socket, (head, body) => {
     if (!isRight(head, body)) return reject(new Error(`A wrong answer:\n${head}\n\n${body.toString("utf8", 0, 300)}`));
     const now = performance.now();
     latencies.push(now - sentAt);
-    sentAt = now;
-    if (now < endAt) socket.write(request);
-    else resolve(undefined);
+    if (now >= endAt) resolve(undefined);
+    else if (pauseMs) setTimeout(send, pauseMs);
+    else send();
   });
-  socket.write(request);
+  send();
   try {
     await promise;
   } finally {

@@ -29,8 +29,8 @@ export interface Program {
 export interface ProgramOptions {
   command: [string, ...string[]];
   core: keyof typeof CORES;
-  /** It has started once this port of 127.0.0.1 accepts a connection. */
-  port: number;
+  /** It has started once this port of 127.0.0.1 accepts a connection. Without one, the caller waits for that. */
+  port?: number;
   /** Added to PATH and HOME. Nothing else is inherited, so that no proxy setting is. */
   env?: Record<string, string>;
 }
@@ -57,29 +57,35 @@ export async function startProgram(bench: Bench, { command, core, port, env }: P
   bench.defer(stop);
 
   const deadline = Date.now() + START_TIMEOUT_MS;
-  while (!(await accepts(port))) {
+  while (port !== undefined && !(await accepts(port))) {
     if (child.exitCode !== null || Date.now() > deadline) throw new Error(`${command[0]} did not start:\n${output}`);
     await sleep(50);
   }
   return { pid, cpuMicros: () => cpuMicrosOf(pid), rssMiB: () => rssMiBOf(pid), output: () => output, stop };
 }
 
-function cpuMicrosOf(pid: number): number {
+export function cpuMicrosOf(pid: number): number {
   const nanos = (thread: string): number => parseInt(readFileSync(`/proc/${pid}/task/${thread}/schedstat`, "utf8"));
   return readdirSync(`/proc/${pid}/task`).reduce((sum, thread) => sum + nanos(thread), 0) / 1000;
 }
 
 export const rssMiBOf = (pid: number): number => Number(statusOf(pid, "VmRSS")) / 1024;
 
+/** Moves all of a process's threads to one core. Returns the way back. */
+export function pinProcess(pid: number, core: keyof typeof CORES): () => void {
+  const before = statusOf(pid, "Cpus_allowed_list");
+  const pin = (cores: string): void => void execFileSync("taskset", ["-a", "-p", "-c", cores, String(pid)]);
+  pin(CORES[core]);
+  return () => pin(before);
+}
+
 /** Keeps this process, and those it starts meanwhile, off the core that is being measured. */
 export async function onLoadCore<T>(work: () => Promise<T>): Promise<T> {
-  const before = statusOf(process.pid, "Cpus_allowed_list");
-  const pin = (cores: string): unknown => execFileSync("taskset", ["-a", "-p", "-c", cores, String(process.pid)]);
-  pin(CORES.load);
+  const unpin = pinProcess(process.pid, "load");
   try {
     return await work();
   } finally {
-    pin(before);
+    unpin();
   }
 }
 
