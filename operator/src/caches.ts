@@ -43,7 +43,6 @@ export interface ScheduleReference {
   name: string;
   uid: string;
   ownerLabel: string | undefined;
-  instance: string | undefined;
   deleting: boolean;
 }
 
@@ -67,13 +66,13 @@ export function readTenant(object: Stored<CustomObject>): Tenant {
 export function readScheduleReference({ metadata }: Stored<ConfigMap>): ScheduleReference {
   const { name, uid, labels = {}, deletionTimestamp } = metadata;
   const deleting = deletionTimestamp !== undefined;
-  return { name, uid, ownerLabel: labels[LABEL.owner], instance: labels[LABEL.instance], deleting };
+  return { name, uid, ownerLabel: labels[LABEL.owner], deleting };
 }
 
 /** What users and admins write. Every replica follows it, for the webhook. Owners are indexed by their label. */
 export interface Resources {
   instances: Store<ConfigMap, Instance, "owner" | "key">;
-  schedules: Store<ConfigMap, ScheduleReference, "owner" | "instance">;
+  schedules: Store<ConfigMap, ScheduleReference, "owner">;
   templates: Store<CustomObject, Template>;
   tenants: Store<CustomObject, Tenant, "owner">;
 }
@@ -88,10 +87,7 @@ export const RESOURCE_VIEWS = {
   schedules: {
     labelSelector: `${LABEL.type}=${TYPE.schedule}`,
     keep: readScheduleReference,
-    indexes: {
-      owner: (schedule: ScheduleReference) => schedule.ownerLabel,
-      instance: (schedule: ScheduleReference) => schedule.instance,
-    },
+    indexes: { owner: (schedule: ScheduleReference) => schedule.ownerLabel },
   },
   templates: { keep: readTemplate },
   tenants: { keep: readTenant, indexes: { owner: (tenant: Tenant) => tenant.ownerLabel } },
