@@ -7,7 +7,7 @@ export PATH := $(CURDIR)/node_modules/.bin:$(PATH)
 
 INSTALLED := node_modules/.package-lock.json
 
-.PHONY: up down build package test e2e bench verify format generate help
+.PHONY: up down build package test e2e chaos soak bench verify format generate help
 
 ##@ Run
 
@@ -29,7 +29,13 @@ test: $(INSTALLED) ## Run the tests that need no cluster. ARGS goes to jest
 	npm test --silent -- $(ARGS)
 
 e2e: build ## Test the chart that `make up` installed. ARGS goes to Playwright
-	@scripts/e2e.sh $(ARGS)
+	@scripts/with-cluster.sh scripts/e2e.sh $(ARGS)
+
+chaos: $(INSTALLED) ## Break the local cluster under a workload, and check what happened. ARGS names faults, and takes --seed SEED and --plant
+	@scripts/with-cluster.sh node e2e/chaos/chaos.ts $(ARGS)
+
+soak: $(INSTALLED) ## Keep the local cluster busy, and check that nothing grows or leaks. ARGS is the minutes, by default 20
+	@scripts/with-cluster.sh node e2e/chaos/soak.ts $(ARGS)
 
 bench: build ## Measure speed and memory against their targets. ARGS names suites, and takes --quick and --only KEY
 	node scripts/bench/main.ts $(ARGS)

@@ -59,7 +59,7 @@ step() {
 }
 
 # Loads the driver that suits this machine. Each defines install_tools, create_cluster, build_image, load_image,
-# save_image and delete_cluster, and sets BIN (the folder with kubectl and helm) and HELM_VALUES.
+# save_image, on_node and delete_cluster, and sets BIN (the folder with kubectl and helm) and HELM_VALUES.
 choose_driver() {
   local driver=${HUMR_DRIVER:-}
   if [ -z "$driver" ] && docker info >/dev/null 2>&1; then driver=kind; fi

@@ -11,7 +11,7 @@ import {
   servicePods,
   waitForAgent,
 } from "../support/cluster.ts";
-import { killOperator } from "../support/faults.ts";
+import { killService } from "../support/faults.ts";
 import { uniqueName } from "../support/keycloak.ts";
 
 /** The owner of everything here, and the name of the instance that most tests share. */
@@ -204,7 +204,7 @@ test("a leader killed mid-run leaves the run interrupted, never repeated and nev
   const holders = (await list("leases", ...IN_RELEASE)).map(({ spec }) => spec.holderIdentity ?? "");
   const operators = await servicePods("operator");
   const leader = operators.find(({ metadata }) => holders.some((holder) => holder.startsWith(metadata.name)));
-  await killOperator(leader.metadata.name);
+  await killService(leader.metadata.name);
   await poll(() => statusOf(name)).toMatchObject({
     lastResult: "interrupted",
     history: [{ reason: "OperatorStopped" }],

@@ -1,6 +1,6 @@
 import { expect, test } from "@playwright/test";
 import { kubectl, servicePods } from "../support/cluster.ts";
-import { killOperator } from "../support/faults.ts";
+import { killService } from "../support/faults.ts";
 import { uniqueName } from "../support/keycloak.ts";
 import {
   api,
@@ -44,7 +44,7 @@ test("a leader killed mid-reconcile leaves each instance whole, once, and within
   await whileForbidden("statefulsets.apps", async () => {
     await Promise.all(Array.from({ length: 35 }, () => createInstance(fields)));
     await poll(() => count("secrets")).toBeGreaterThan(10);
-    await killOperator(await leader());
+    await killService(await leader());
   });
 
   await poll(terms).toBeGreaterThan(termsBefore);

@@ -33,4 +33,5 @@ create_cluster() {
 build_image() { docker build --provenance=false --target "$1" --iidfile "$2" "${@:3}" "$ROOT"; }
 load_image() { docker tag "$1" "$2" && kind load docker-image --name humr "$2"; }
 save_image() { docker tag "$1" "$2" && docker save --output "$3" "$2"; }
+on_node() { docker exec --interactive humr-control-plane "$@"; }
 delete_cluster() { [ ! -d "$BIN" ] || kind delete cluster --name humr; }

@@ -132,6 +132,12 @@ load_base_image() {
   load_image "$name" "$name"
 }
 
+on_node() {
+  local pid
+  pid=$(cluster_pid) || fail "The local cluster is not running."
+  nsenter --target "$(pgrep -P "$pid")" --pid --mount --net "$@"
+}
+
 delete_cluster() {
   stop_node
   rm -rf "$STATE"
