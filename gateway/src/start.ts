@@ -36,6 +36,7 @@ export async function startGateway(config: GatewayConfig, service: Service, webD
   };
   const app = await createGatewayApp(auth, services, service, webDirectory);
   const routes = await startRawRoutes({ ...services, config, service });
+  await auth.verifier.prepare(service.logger);
   return listen(config, service, { admission: new Admission(config, services), routes, app });
 }
 

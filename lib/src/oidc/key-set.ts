@@ -1,6 +1,6 @@
 import { createPublicKey, type KeyObject } from "node:crypto";
 import { JwksClient } from "jwks-rsa";
-import { singleFlight } from "../async.ts";
+import { singleFlight, sleep, untilAborted } from "../async.ts";
 import { requestJson } from "../http.ts";
 import { IssuerUnavailableError } from "./errors.ts";
 import { ISSUER_TIMEOUT_MS, type Issuer } from "./issuer.ts";
@@ -8,6 +8,10 @@ import { ISSUER_TIMEOUT_MS, type Issuer } from "./issuer.ts";
 const REFRESH_AFTER_MS = 60_000;
 const TRUST_FOR_MS = 60 * 60_000;
 const COOL_DOWN_MS = 1000;
+const PRELOAD_WITHIN_MS = 12_000;
+const STALL_MS = 3000;
+/** How far `iat` may lag our clock, its rounding included. */
+const SKEW_MS = 6000;
 
 /**
  * An issuer's signing keys, loaded as a whole set. jwks-rsa's own cache and rate limit go by key id, which lets junk
@@ -27,19 +31,40 @@ export class KeySet {
   }
 
   /**
-   * Undefined when the issuer has no such key.
+   * Undefined when the issuer has no such key. `issuedAtMs` is the token's own word, and can only make it wait.
    * @throws IssuerUnavailableError when that cannot be known.
    */
-  async find(keyId: string | undefined): Promise<KeyObject | undefined> {
+  async find(keyId: string | undefined, issuedAtMs = 0): Promise<KeyObject | undefined> {
     const age = this.#now() - this.#loadedAt;
-    const known = age < TRUST_FOR_MS ? this.#keys.get(keyId) : undefined;
+    const known = age < TRUST_FOR_MS ? this.#get(keyId) : undefined;
     if (known) {
       if (age > REFRESH_AFTER_MS) void this.#refresh();
       return known;
     }
+    // A new key signs at once (OpenID Connect Core, 10.1.1). Its first tokens sit out the cool-down, and are not refused.
+    const restMs = COOL_DOWN_MS - Math.max(this.#now() - this.#triedAt, 0);
+    if (restMs > 0 && !this.#failure && issuedAtMs > this.#loadedAt - SKEW_MS) await sleep(restMs + 1);
     await this.#refresh();
     if (this.#failure) throw new IssuerUnavailableError("Cannot load the signing keys", { cause: this.#failure });
-    return this.#keys.get(keyId);
+    return this.#get(keyId);
+  }
+
+  /** Loads the keys now, and tries again after a stall, as a new pod's first connections meet. Rejects if it could not. */
+  async preload(): Promise<void> {
+    const deadline = AbortSignal.timeout(PRELOAD_WITHIN_MS);
+    for (let stalled = true; stalled;) {
+      const startedAt = this.#now();
+      await untilAborted(this.#refresh(), deadline);
+      if (!this.#failure) return;
+      this.#triedAt = -Infinity;
+      stalled = this.#now() - startedAt > STALL_MS;
+    }
+    throw new IssuerUnavailableError("Cannot load the signing keys", { cause: this.#failure });
+  }
+
+  /** A token need not name its key when the set has only one (OpenID Connect Core, 10.1). */
+  #get(keyId: string | undefined): KeyObject | undefined {
+    return keyId === undefined && this.#keys.size === 1 ? [...this.#keys.values()][0] : this.#keys.get(keyId);
   }
 
   readonly #refresh = singleFlight(async (): Promise<void> => {

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, expect, test } from "@jest/globals";
 import jwt from "jsonwebtoken";
 import { createSigningKey, startTestIssuer } from "../../test/issuer.ts";
-import { eventually } from "../../test/support.ts";
+import { createTestLogger, eventually } from "../../test/support.ts";
 import { InvalidTokenError, IssuerUnavailableError } from "./errors.ts";
 import { Issuer } from "./issuer.ts";
 import { requestTokens } from "./token-endpoint.ts";
@@ -9,6 +9,7 @@ import { TokenVerifier } from "./verifier.ts";
 
 const client = { id: "robot", secret: "s3cret: with +odd/ characters%" };
 const good = { sub: "alice", aud: "api" };
+const earlier = { ...good, iat: Math.floor(Date.now() / 1000) - 60 };
 const stranger = createSigningKey();
 let issuer;
 
@@ -42,6 +43,13 @@ function setUp() {
   return { clock, verify: (token) => verifier.verifyAccessToken(token, "api") };
 }
 
+const signWithHeader = (header) =>
+  jwt.sign({ ...good, iss: issuer.url }, issuer.key.privateKey, { algorithm: "RS256", expiresIn: 60, header });
+
+test("accepts a token that names no key, when the issuer has only one", async () => {
+  await expect(setUp().verify(signWithHeader({}))).resolves.toMatchObject(good);
+});
+
 test("accepts a token that the issuer made itself", async () => {
   const tokens = await requestTokens(new Issuer(issuer.url), client, { grant_type: "client_credentials" });
   await expect(setUp().verify(tokens.access_token)).resolves.toMatchObject({ sub: "robot" });
@@ -66,10 +74,11 @@ test.each([
   ["no subject", () => issuer.sign({ ...good, sub: undefined }), /"sub"/],
   ["an ID token", () => issuer.sign({ ...good, typ: "ID" }), /not an access token/],
   ["a logout token", () => issuer.sign({ ...good, events: {} }), /not an access token/],
-  ["an unknown key", () => issuer.sign(good, stranger), /unknown key/],
+  ["an unknown key", () => issuer.sign(earlier, stranger), /unknown key/],
   ["a forged signature", () => issuer.sign(good, { ...stranger, kid: issuer.key.kid }), /signature/],
   ["an unsigned token", () => jwt.sign(good, "", { algorithm: "none" }), /public-key/],
   ["a shared-secret token", () => jwt.sign(good, "x", { keyid: issuer.key.kid }), /public-key/],
+  ["a critical extension", () => signWithHeader({ kid: issuer.key.kid, crit: ["b64"] }), /extension/],
   ["a broken payload", () => `${btoa('{"alg":"RS256","typ":"JWT"}')}.bm9wZQ.eA`, /not a JWT/],
 ])("refuses %s, and says why", async (_name, token, reason) => {
   const { verify } = setUp();
@@ -83,9 +92,10 @@ test("junk key ids cost one fetch a second, and lock nobody out", async () => {
   await verify(issuer.sign(good));
   clock.ms += 1000;
   issuer.requests.length = 0;
-  for (let n = 0; n < 30; n++) {
-    await expect(verify(issuer.sign(good, { ...stranger, kid: `junk${n}` }))).rejects.toThrow(InvalidTokenError);
-  }
+  const refuse = (claims, kid) =>
+    expect(verify(issuer.sign(claims, { ...stranger, kid }))).rejects.toThrow(InvalidTokenError);
+  for (let n = 0; n < 30; n++) await refuse(earlier, `junk${n}`);
+  await Promise.all(Array.from({ length: 30 }, (_, n) => refuse(good, `fresh-junk${n}`)));
   expect(issuer.requests).toEqual(["/jwks"]);
   await expect(verify(issuer.sign(good))).resolves.toMatchObject(good);
 });
@@ -98,6 +108,17 @@ test("a new key is picked up, and a withdrawn one stops working", async () => {
   clock.ms += 61_000;
   await eventually(() => expect(verify(old)).rejects.toThrow(/unknown key/));
   await expect(verify(issuer.sign(good))).resolves.toMatchObject(good);
+});
+
+test("the first token of a new key is accepted, though the keys were loaded a moment before", async () => {
+  let startedAt;
+  const verifier = new TokenVerifier(new Issuer(issuer.url), () => loadedAt + (startedAt ? Date.now() - startedAt : 0));
+  const loadedAt = Date.now();
+  await verifier.verifyAccessToken(issuer.sign(good), "api");
+  issuer.rotateKey();
+  const token = issuer.sign(good);
+  startedAt = Date.now();
+  await expect(verifier.verifyAccessToken(token, "api")).resolves.toMatchObject(good);
 });
 
 test("known keys outlast an outage for an hour; the rest is unavailable, not invalid", async () => {
@@ -113,6 +134,30 @@ test("known keys outlast an outage for an hour; the rest is unavailable, not inv
   issuer.down = false;
   clock.ms += 1000;
   await expect(verify(token)).resolves.toMatchObject(good);
+});
+
+test("prepared keys serve the first request, and a stalled load is tried again", async () => {
+  // Each failed request takes four seconds by this clock, and the issuer is back for the third.
+  const stalls = () => Math.min(issuer.requests.length, 2);
+  const now = () => {
+    issuer.down = stalls() < 2;
+    return Date.now() + stalls() * 4000;
+  };
+  const [verifier, logger] = [new TokenVerifier(new Issuer(issuer.url), now), createTestLogger()];
+  issuer.requests.length = 0;
+  await verifier.prepare(logger);
+  expect([issuer.requests.length, issuer.requests.at(-1), logger.lines]).toEqual([4, "/jwks", []]);
+  await expect(verifier.verifyAccessToken(issuer.sign(good), "api")).resolves.toMatchObject(good);
+  expect(issuer.requests).toHaveLength(4);
+});
+
+test("preparing gives up at once on an issuer that is plainly down, and holds nothing against it", async () => {
+  const [verifier, logger] = [new TokenVerifier(new Issuer(issuer.url)), createTestLogger()];
+  Object.assign(issuer, { down: true }).requests.length = 0;
+  await verifier.prepare(logger);
+  issuer.down = false;
+  expect([issuer.requests.length, logger.lines]).toEqual([1, [expect.objectContaining({ level: "warn" })]]);
+  await expect(verifier.verifyAccessToken(issuer.sign(good), "api")).resolves.toMatchObject(good);
 });
 
 test("discovery names the setting when the issuer calls itself something else", async () => {

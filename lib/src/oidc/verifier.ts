@@ -1,5 +1,6 @@
 import jwt from "jsonwebtoken";
 import { z } from "zod";
+import type { Logger } from "../logger.ts";
 import { InvalidTokenError } from "./errors.ts";
 import type { Issuer } from "./issuer.ts";
 import { KeySet } from "./key-set.ts";
@@ -31,10 +32,16 @@ export class TokenVerifier {
     this.#now = now;
   }
 
+  /** Call it before serving, so that the first request waits for no key. Never rejects: the issuer may come up later. */
+  async prepare(logger: Logger): Promise<void> {
+    await this.#keys.preload().catch((error: unknown) => logger.warn("Starting without the issuer's keys", { error }));
+  }
+
   /** Signature, issuer, audience and lifetime, for any kind of token. The caller checks the kind. */
   async verify(token: string, audience: string): Promise<Claims> {
     if (!audience) throw new TypeError("An empty audience would turn the audience check off");
-    const key = await this.#keys.find(parseHeader(token).kid);
+    const { keyId, issuedAtMs } = peek(token);
+    const key = await this.#keys.find(keyId, issuedAtMs);
     if (!key) throw new InvalidTokenError("The token is signed with an unknown key");
     let payload: unknown;
     try {
@@ -67,18 +74,22 @@ export class TokenVerifier {
   }
 }
 
-function parseHeader(token: string): jwt.JwtHeader {
-  let header: jwt.JwtHeader | undefined;
+/** What is needed to find the token's key. None of it is verified yet. */
+function peek(token: string): { keyId: string | undefined; issuedAtMs: number } {
+  let decoded: jwt.Jwt | null = null;
   try {
-    header = jwt.decode(token, { complete: true })?.header;
+    decoded = jwt.decode(token, { complete: true });
   } catch {
     // Reported below. The parser's message would quote the token.
   }
-  if (!header) throw new InvalidTokenError("The token is not a JWT");
+  if (!decoded) throw new InvalidTokenError("The token is not a JWT");
+  const { header, payload } = decoded;
   if (!ALGORITHMS.some((name) => name === header.alg)) {
-    throw new InvalidTokenError("The token is not signed with a public-key algorithm");
+    throw new InvalidTokenError("The token is not signed with a public-key algorithm that Humr accepts: RSA or ECDSA");
   }
-  return header;
+  // RFC 7515, section 4.1.11: a token that depends on an extension is invalid to one who does not know it.
+  if (header.crit) throw new InvalidTokenError("The token depends on an extension that Humr does not know");
+  return { keyId: header.kid, issuedAtMs: (claimsSchema.safeParse(payload).data?.iat ?? 0) * 1000 };
 }
 
 function explain(error: unknown): string {
