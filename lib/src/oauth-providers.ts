@@ -4,6 +4,9 @@ import { setting, type Environment } from "./config.ts";
 import { envMappingSchema, hostPatternSchema, nameSchema, pathPatternSchema } from "./onecli/common.ts";
 import { injectionConfigSchema } from "./onecli/secrets.ts";
 
+/** Assumed of an access token that can be refreshed, when the provider does not say (RFC 6749, section 5.1). */
+export const DEFAULT_TOKEN_LIFE_SECONDS = 3600;
+
 const urlSchema = z.url({ protocol: /^https?$/ });
 
 const definitionSchema = z.strictObject({
@@ -50,17 +53,20 @@ export interface OAuthProvider extends z.infer<typeof definitionSchema> {
   clientSecret: string;
 }
 
+/** github.com and its data-residency twins have their API on a host of its own. An Enterprise Server has it on a path. */
+const isGithubCloud = (host: string): boolean => /^(github|[a-z0-9-]+\.ghe)\.com$/.test(host);
+
 /** Where a GitHub token is good, on github.com or on a GitHub Enterprise host. Git wants it as a Basic password. */
 export function githubDestinations(host: string): CredentialDestination[] {
   const git = { hostPattern: host, injectionConfig: { basicUsername: "x-access-token" } };
-  if (host !== "github.com") return [git, { hostPattern: host, pathPattern: "/api/*" }];
-  const apiHosts = ["api.github.com", "uploads.github.com", "raw.githubusercontent.com"];
+  if (!isGithubCloud(host)) return [git, { hostPattern: host, pathPattern: "/api/*" }];
+  const apiHosts = [`api.${host}`, `uploads.${host}`, ...(host === "github.com" ? ["raw.githubusercontent.com"] : [])];
   return [git, ...apiHosts.map((hostPattern) => ({ hostPattern }))];
 }
 
 function githubPreset(baseUrl = "https://github.com"): Definition {
   const { host } = new URL(baseUrl);
-  const apiUrl = host === "github.com" ? "https://api.github.com" : `${baseUrl}/api/v3`;
+  const apiUrl = isGithubCloud(host) ? `https://api.${host}` : `${baseUrl}/api/v3`;
   return {
     name: "GitHub",
     authorizeUrl: `${baseUrl}/login/oauth/authorize`,
@@ -79,7 +85,7 @@ function githubPreset(baseUrl = "https://github.com"): Definition {
       { scope: "gist", description: "Write your gists" },
     ],
     destinations: githubDestinations(host),
-    envMappings: [{ envName: host === "github.com" ? "GH_TOKEN" : "GH_ENTERPRISE_TOKEN" }],
+    envMappings: [{ envName: isGithubCloud(host) ? "GH_TOKEN" : "GH_ENTERPRISE_TOKEN" }],
   };
 }
 
@@ -121,7 +127,7 @@ const PRESETS = { github: githubPreset, google: googlePreset };
 /** Any other field is one of the definition's, and replaces the preset's. */
 const entrySchema = z.looseObject({
   preset: z.enum(["github", "google"]).optional(),
-  /** With the `github` preset: the address of a GitHub Enterprise Server. */
+  /** With the `github` preset: the address of a GitHub Enterprise Server, or of an enterprise on GHE.com. */
   baseUrl: setting.url.optional(),
   clientId: z.string().min(1),
   /** The variable that holds the client's secret. */

@@ -37,9 +37,18 @@ const providers = parse({
   OAUTH_PROVIDERS: JSON.stringify({
     github: { ...client, preset: "github" },
     enterprise: { ...client, preset: "github", baseUrl: "https://git.example.com/" },
+    residency: { ...client, preset: "github", baseUrl: "https://acme.ghe.com" },
     google: { ...client, preset: "google" },
   }),
 }).OAUTH_PROVIDERS;
+
+test.each([
+  ["github", "https://api.github.com/user", "GH_TOKEN"],
+  ["residency", "https://api.acme.ghe.com/user", "GH_TOKEN"],
+  ["enterprise", "https://git.example.com/api/v3/user", "GH_ENTERPRISE_TOKEN"],
+])("%s is asked for the account at %s, and gh gets %s", (id, accountUrl, envName) => {
+  expect(providers.get(id)).toMatchObject({ accountUrl, envMappings: [{ envName }] });
+});
 
 const destinationsOf = (id) =>
   providers.get(id)?.destinations ??
@@ -52,6 +61,9 @@ test.each([
   ["enterprise", "https://git.example.com/a/b.git/info/refs", "basic"],
   ["enterprise", "https://git.example.com/api/v3/user", "bearer"],
   ["enterprise", "https://api.github.com/user", undefined],
+  ["residency", "https://acme.ghe.com/a/b.git/info/refs", "basic"],
+  ["residency", "https://api.acme.ghe.com/user", "bearer"],
+  ["residency", "https://raw.githubusercontent.com/a/b/main/c", undefined],
   ["google", "https://gmail.googleapis.com/gmail/v1/users/me", "bearer"],
   ["google", "https://www.googleapis.com/drive/v3/files", "bearer"],
   ["google", "https://www.googleapis.com/storage/v1/b/anyone", undefined],

@@ -13,6 +13,9 @@ export async function startProvider() {
     revoked: [],
     down: false,
     lifeSeconds: 3600,
+    /** Access tokens that GitHub no longer knows. */
+    expired: new Set(),
+    secret: "client-secret",
     /** Awaited before a refresh is answered. */
     beforeAnswer: async () => undefined,
     /** A token pair as a finished OAuth flow would have it. */
@@ -25,7 +28,7 @@ export async function startProvider() {
 
   async function refresh(form, atGithub) {
     provider.refreshes.push(form.get("refresh_token"));
-    if (form.get("client_secret") !== "client-secret") return [401, { error: "invalid_client" }];
+    if (form.get("client_secret") !== provider.secret) return [401, { error: "invalid_client" }];
     const known = atGithub ? live.delete(form.get("refresh_token")) : live.has(form.get("refresh_token"));
     await provider.beforeAnswer();
     if (!known) return atGithub ? [200, { error: "bad_refresh_token" }] : [400, { error: "invalid_grant" }];
@@ -44,9 +47,13 @@ export async function startProvider() {
       provider.revoked.push(form.get("token"));
       return live.delete(form.get("token")) ? [200, {}] : [400, { error: "invalid_token" }];
     }
-    const isClient = headers.authorization === `Basic ${btoa("client:client-secret")}` && headers["user-agent"];
-    if (`${method} ${url}` !== "DELETE /api/v3/applications/client/token" || !isClient) return [401, {}];
-    provider.revoked.push(JSON.parse(body).access_token);
+    if (!headers["user-agent"]) return [403, {}];
+    if (url === "/api/v3/user") return [provider.expired.has(headers.authorization.slice(7)) ? 401 : 200, {}];
+    if (`${method} ${url}` !== "DELETE /api/v3/applications/client/token") return [400, {}];
+    const { access_token: token } = JSON.parse(body);
+    const isClient = headers.authorization === `Basic ${btoa(`client:${provider.secret}`)}`;
+    if (!isClient || provider.expired.has(token)) return [404, {}];
+    provider.revoked.push(token);
     return [204];
   }
 

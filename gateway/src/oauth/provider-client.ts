@@ -1,5 +1,5 @@
 import { requestJson } from "@humr/lib/http";
-import { clientCredentials, type OAuthProvider } from "@humr/lib/oauth-providers";
+import { clientCredentials, DEFAULT_TOKEN_LIFE_SECONDS, type OAuthProvider } from "@humr/lib/oauth-providers";
 import type { StoreConnection } from "@humr/lib/onecli/connections";
 import type { Dispatcher } from "undici";
 import { z } from "zod";
@@ -42,7 +42,8 @@ export async function redeemGrant(
   if (status !== 200 || !tokens) {
     throw new Error(`The token URL answered ${status} with ${refusalSchema.safeParse(json).data?.error ?? "no token"}`);
   }
-  const { access_token: accessToken, refresh_token: refreshToken, expires_in: expiresIn, scope } = tokens;
+  const { access_token: accessToken, refresh_token: refreshToken, scope } = tokens;
+  const expiresIn = tokens.expires_in ?? (refreshToken ? DEFAULT_TOKEN_LIFE_SECONDS : undefined);
   return {
     provider: provider.id,
     accessToken,

@@ -74,6 +74,11 @@ describe("GitHub", () => {
     expect((await connections())[0].scopes).toEqual(["repo"]);
   });
 
+  test("nor is one that an administrator added to the offer, while a wider one still is", () => {
+    const asked = ["user", "user:email", "write:repo_hook", "read:repo_hook", "admin:org", "read:org"];
+    expect(missingScopes(asked, ["user", "write:repo_hook", "read:org"])).toEqual(["admin:org"]);
+  });
+
   test("an app, which names no scopes, misses none", () => expect(missingScopes(["repo"], [])).toEqual([]));
 
   test("a refusal with status 200 connects nothing", async () => {
@@ -119,6 +124,19 @@ test("Google is asked for offline access, and an unticked scope is reported", as
   const [{ label, scopes }] = await connections();
   expect([label, scopes]).toEqual(["ada@example.test", ["openid", expect.stringContaining("userinfo.email"), DRIVE]]);
   expect([...google.tokens.keys()]).toContainEqual(expect.stringMatching(/^1\/\//));
+});
+
+test("a token with no stated life is refreshed within the hour if it can be, and else never expires", async () => {
+  const untimed = ({ body }) => body.refresh_token && delete body.expires_in;
+  rig.issuer.controls.tamper = untimed;
+  await browser.fetch(await browser.authorize(browser.sub, "/api/oauth/generic/start"));
+  rig.issuer.controls.tamper = undefined;
+  await connect("github");
+  const due = "select provider, refresh_at < now() + '1 hour' as due from connections where owner = $1 order by 1";
+  expect(await query(onecli.database.superuserUrl, due, [browser.sub])).toEqual([
+    { provider: "generic", due: true },
+    { provider: "github", due: null },
+  ]);
 });
 
 describe.each(["github", "google"])("%s", (provider) => {

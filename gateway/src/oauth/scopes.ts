@@ -2,9 +2,15 @@ import type { OAuthProvider } from "@humr/lib/oauth-providers";
 import { ApiError } from "../errors.ts";
 
 /** GitHub leaves a scope out of its answer when a wider one that it granted includes it. */
-const INCLUDED_IN = new Map([
-  ["public_repo", ["repo"]],
-  ["read:org", ["write:org", "admin:org"]],
+const INCLUDES = new Map([
+  ["repo", ["public_repo", "repo:status", "repo_deployment", "repo:invite", "security_events"]],
+  ["user", ["read:user", "user:email", "user:follow"]],
+  ["project", ["read:project"]],
+  ["admin:enterprise", ["read:enterprise", "manage_runners:enterprise", "manage_billing:enterprise"]],
+  ...["org", "repo_hook", "public_key", "gpg_key", "discussion", "packages"].flatMap((area): [string, string[]][] => [
+    [`admin:${area}`, [`write:${area}`, `read:${area}`]],
+    [`write:${area}`, [`read:${area}`]],
+  ]),
 ]);
 
 type Offer = Pick<OAuthProvider, "name" | "scopes" | "requiredScopes">;
@@ -29,5 +35,6 @@ export function chooseScopes(provider: Offer, chosen?: string[], before?: string
 
 export function missingScopes(asked: readonly string[], granted: readonly string[]): string[] {
   if (granted.length === 0) return []; // A GitHub App has permissions, and names no scopes at all.
-  return asked.filter((scope) => ![scope, ...(INCLUDED_IN.get(scope) ?? [])].some((name) => granted.includes(name)));
+  const covered = granted.flatMap((scope) => [scope, ...(INCLUDES.get(scope) ?? [])]);
+  return asked.filter((scope) => !covered.includes(scope));
 }

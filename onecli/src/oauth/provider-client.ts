@@ -1,6 +1,6 @@
 import { requestJson, type JsonRequest, type JsonResponse } from "@humr/lib/http";
 import type { Logger } from "@humr/lib/logger";
-import { clientCredentials, type OAuthProvider } from "@humr/lib/oauth-providers";
+import { clientCredentials, DEFAULT_TOKEN_LIFE_SECONDS, type OAuthProvider } from "@humr/lib/oauth-providers";
 import type { Service } from "@humr/lib/service";
 import { Agent } from "undici";
 import { z } from "zod";
@@ -9,12 +9,11 @@ import type { ServerConfig } from "../settings.ts";
 import type { IssuedTokens, Providers, Tokens } from "../store/connections.ts";
 
 const TIMEOUT_MS = 8000;
-const DEFAULT_LIFE_SECONDS = 3600;
 
 const issuedSchema = z.object({
   access_token: z.string().regex(/^[ -~]+$/),
   refresh_token: z.string().nullish(),
-  expires_in: z.coerce.number().positive().max(1e9).catch(DEFAULT_LIFE_SECONDS),
+  expires_in: z.coerce.number().positive().max(1e9).catch(DEFAULT_TOKEN_LIFE_SECONDS),
 });
 
 const errorOf = ({ json }: JsonResponse): string =>
@@ -66,24 +65,36 @@ export class ProviderClient {
     const provider = this.#providers.get(providerId);
     if (!provider?.revokeUrl) return;
     try {
-      const atGithub = provider.revokeStyle === "github";
-      const response = await (atGithub
-        ? this.#revokeAtGithub(provider, provider.revokeUrl, tokens)
-        : this.#post(provider, provider.revokeUrl, { token: tokens.refreshToken ?? tokens.accessToken }));
-      const unknown = atGithub ? response.status === 404 : errorOf(response) === "invalid_token";
-      if (response.status >= 300 && !unknown) throw new Error(describe(response));
+      if (provider.revokeStyle === "github") return await this.#revokeAtGithub(provider, provider.revokeUrl, tokens);
+      const response = await this.#post(provider, provider.revokeUrl, {
+        token: tokens.refreshToken ?? tokens.accessToken,
+      });
+      if (response.status >= 300 && errorOf(response) !== "invalid_token") throw new Error(describe(response));
     } catch (error) {
       this.#logger.warn("Cannot revoke an OAuth token", { provider: providerId, error });
       throw error;
     }
   }
 
-  #revokeAtGithub({ clientId, clientSecret }: OAuthProvider, url: string, tokens: Tokens): Promise<JsonResponse> {
-    return this.#send(url.replace("{clientId}", encodeURIComponent(clientId)), {
+  /**
+   * GitHub revokes only by a live access token of this client, so its 404 does not prove that the grant is gone: the token
+   * may have expired while its refresh token lives on, or the client's id or secret may have changed.
+   */
+  async #revokeAtGithub(provider: OAuthProvider, url: string, { accessToken, refreshToken }: Tokens): Promise<void> {
+    const { id, clientId, clientSecret, accountUrl } = provider;
+    const response = await this.#send(url.replace("{clientId}", encodeURIComponent(clientId)), {
       method: "DELETE",
       headers: { authorization: `Basic ${btoa(`${clientId}:${clientSecret}`)}` },
-      json: { access_token: tokens.accessToken },
+      json: { access_token: accessToken },
     });
+    if (response.status < 300) return;
+    if (response.status !== 404) throw new Error(describe(response));
+
+    const use = accountUrl && (await this.#send(accountUrl, { headers: { authorization: `Bearer ${accessToken}` } }));
+    if (use && use.status !== 401) throw new Error("The token may still work. Check the client's id and secret");
+    const renewed = refreshToken ? await this.refresh(id, refreshToken) : "grant_lost";
+    if (renewed === "failed") throw new Error("The refresh token may still work");
+    if (renewed !== "grant_lost") await this.#revokeAtGithub(provider, url, { accessToken: renewed.accessToken });
   }
 
   #post(provider: OAuthProvider, url: string, fields: Record<string, string>): Promise<JsonResponse> {

@@ -119,3 +119,23 @@ test("a purge revokes too, and a grant that the provider has forgotten can still
   await forgotten.must(`DELETE ${forgotten.path}`);
   expect(provider.revoked).toEqual([purged.refreshToken, "withdrawn"]);
 });
+
+test("at GitHub, an expired token is renewed so that its grant can be revoked, and a lost grant is just deleted", async () => {
+  const [idle, lost] = [await connect("github"), await connect("github", { refreshToken: "withdrawn" })];
+  for (const user of [idle, lost]) {
+    provider.expired.add(user.accessToken);
+    await user.must(`DELETE ${user.path}`);
+  }
+  expect(provider.refreshes).toEqual([idle.refreshToken, "withdrawn"]);
+  expect(provider.revoked).toEqual([expect.stringMatching(/^access-/)]);
+});
+
+test("GitHub's 404 for a wrong client secret is not taken for a revocation", async () => {
+  const user = await connect("github", { refreshToken: undefined });
+  provider.secret = "replaced";
+  const { status } = await user.call(`DELETE ${user.path}`);
+  provider.secret = "client-secret";
+  expect([status, await user.status()]).toEqual([502, "connected"]);
+  await user.must(`DELETE ${user.path}`);
+  expect(provider.revoked).toEqual([user.accessToken]);
+});
