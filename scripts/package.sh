@@ -26,10 +26,11 @@ package_image() {
   save_image "$(sed 's/^sha256://' "$1/.id")" "humr:$VERSION" "$1/humr-image-$VERSION.tar"
 }
 
-# A part appears in the output only once it is whole.
+# A part appears in the output only once it is whole. Drafts are in the checkout, so that source maps name no path outside it.
 package() {
-  local draft=$OUTPUT/.$1
-  rm -rf "$draft" && mkdir -p "$draft"
+  local draft
+  mkdir -p "$OUTPUT" .cluster
+  draft=$(mktemp -d "$ROOT/.cluster/draft.XXXXXX")
   step "Package: $1" "package_$1" "$draft"
   echo "  $OUTPUT/$(ls "$draft")"
   mv "$draft"/* "$OUTPUT/" && rm -r "$draft"
