@@ -161,15 +161,15 @@ test("the registrar's role counts only on this audience's client", async () => {
 });
 
 test("an issuer's outage is 503, and junk key ids lock nobody out", async () => {
+  stack.issuer.down = true;
   const api = await stack.startApi();
   const token = stack.issuer.sign(claims);
-  stack.issuer.down = true;
   expect((await withToken(token, api)).status).toBe(503);
   stack.issuer.down = false;
   await eventually(async () => expect((await withToken(token, api)).status).toBe(200));
   const { privateKey } = createSigningKey();
-  for (let n = 0; n < 20; n++)
-    expect((await withToken(stack.issuer.sign(claims, { kid: `junk${n}`, privateKey }), api)).status).toBe(401);
+  const junk = Array.from({ length: 20 }, (_, n) => stack.issuer.sign(claims, { kid: `junk${n}`, privateKey }));
+  for (const { status } of await Promise.all(junk.map((each) => withToken(each, api)))) expect(status).toBe(401);
   expect((await withToken(token, api)).status).toBe(200);
 });
 
