@@ -1,31 +1,23 @@
 // What the chart renders. The local cluster would hide some of these faults: its node may reach any pod, for one.
-import { join } from "node:path";
 import { expect, test } from "@playwright/test";
-import { parseAllDocuments } from "yaml";
-import { get, list, psql, IN_RELEASE, run, tryKubectl } from "./support/cluster.ts";
+import { run } from "../support/cluster.ts";
+import { EVERYTHING, helmTemplate, render } from "./support.ts";
 
-const CHART = join(import.meta.dirname, "../charts/humr");
-const helmTemplate = (...settings) =>
-  run("helm", ["template", "humr", CHART, "--namespace", "humr", ...settings.flatMap((setting) => ["--set", setting])]);
-
-async function render(...settings) {
-  const { code, stdout, stderr } = await helmTemplate("global.publicUrl=https://humr.example.com", ...settings);
-  expect(code, stderr).toBe(0);
-  const objects = parseAllDocuments(stdout).flatMap((document) => document.toJS() ?? []);
-  const all = (kind) => objects.filter((object) => object.kind === kind);
-  const one = (kind, name) => all(kind).find(({ metadata }) => metadata.name === name);
-  const env = (name) =>
-    Object.fromEntries(
-      one("Deployment", name).spec.template.spec.containers[0].env.map((entry) => [entry.name, entry.value]),
-    );
-  return { objects, all, one, env };
-}
+const podSpecs = (objects) =>
+  objects.flatMap(({ kind, spec }) =>
+    kind === "Pod" ? spec : ((spec?.jobTemplate?.spec ?? spec)?.template?.spec ?? []),
+  );
 
 for (const [fault, settings, message] of [
   ["no public URL", [], /global\.publicUrl/],
   ["a public URL with a path", ["global.publicUrl=https://example.com/humr"], /no path/],
   ["a misspelt value", ["global.publicUrl=https://example.com", "gateway.replica=3"], /replica/],
   ["agents beside the services", ["global.publicUrl=https://example.com", "agents.namespace=humr"], /must differ/],
+  [
+    "a scrape that no policy allows",
+    ["global.publicUrl=https://example.com", "monitoring.serviceMonitor=true"],
+    /metricsFrom/,
+  ],
   ["no issuer at all", ["global.publicUrl=https://example.com", "keycloak.enabled=false"], /oidc\.issuer/],
   ["no database at all", ["global.publicUrl=https://example.com", "postgresql.enabled=false"], /database\.host/],
 ]) {
@@ -79,6 +71,19 @@ test("only the gateway and the realm's login pages are exposed", async () => {
   });
 });
 
+test("HTTPRoutes take the Ingress's place, and expose no more, also with a host for Keycloak", async () => {
+  const { all } = await render("httpRoute.parentRefs[0].name=public,global.keycloakUrl=https://id.example.com");
+  expect(all("Ingress")).toEqual([]);
+  const routes = all("HTTPRoute").flatMap(({ spec }) =>
+    spec.rules.map(({ matches, backendRefs }) => `${spec.hostnames}${matches[0].path.value} ${backendRefs[0].name}`),
+  );
+  expect(routes).toEqual([
+    "humr.example.com/ humr-gateway",
+    "id.example.com/realms/humr humr-keycloak",
+    "id.example.com/resources humr-keycloak",
+  ]);
+});
+
 test("the API server may call the webhook, from wherever it runs", async () => {
   const { spec } = (await render()).one("NetworkPolicy", "humr-operator");
   expect(spec.ingress).toEqual([{ ports: [{ port: 9443 }] }]);
@@ -106,36 +111,49 @@ test("existing Keycloak and PostgreSQL servers replace the bundled ones", async 
   });
 });
 
-test("both namespaces enforce Pod Security restricted", async () => {
-  const dryRun = (namespace) => tryKubectl(["run", "root", "--image=x", "--dry-run=server", "--namespace", namespace]);
-  expect((await dryRun("default")).code).toBe(0);
-  for (const namespace of ["humr", "humr-agents"]) {
-    expect((await dryRun(namespace)).stderr).toContain('violates PodSecurity "restricted');
+test("the registry and the pull secrets reach every pod", async () => {
+  const { objects } = await render("global.imageRegistry=mirror.example.com,global.imagePullSecrets[0].name=pull");
+  expect(podSpecs(objects).length).toBeGreaterThan(9);
+  for (const { containers, initContainers = [], imagePullSecrets } of podSpecs(objects)) {
+    expect(imagePullSecrets).toEqual([{ name: "pull" }]);
+    for (const { image } of [...initContainers, ...containers]) expect(image).toMatch(/^mirror\.example\.com\//);
   }
 });
 
-test("each database role can connect to its own database alone, and no server holds the maintenance role", async () => {
-  const rows = await psql(
-    "postgres",
-    `select rolname || ' ' || datname from pg_roles, pg_database
-     where rolcanlogin and not rolsuper and has_database_privilege(rolname, datname, 'connect') order by 1`,
-  );
-  expect(rows.trim().split("\n")).toEqual([
-    "gateway gateway",
-    "keycloak keycloak",
-    "onecli onecli",
-    "onecli_maintenance onecli",
-  ]);
-
-  const specs = (await list("deployments", ...IN_RELEASE)).map(({ spec }) => spec.template.spec);
-  expect(JSON.stringify(specs.map(({ initContainers }) => initContainers))).toContain("onecli-maintenance");
-  expect(JSON.stringify(specs.map(({ containers }) => containers))).not.toContain("onecli-maintenance");
+test("on OpenShift no pod, and no agent, gets a fixed id", async () => {
+  const ids = /runAsUser|runAsGroup|fsGroup:/;
+  expect((await render()).text).toMatch(ids);
+  for (const setting of ["--api-versions=security.openshift.io/v1", "global.userIds=cluster"]) {
+    const { text, env } = await render(setting);
+    expect(text).not.toMatch(ids);
+    expect(env("humr-operator").AGENT_FS_GROUP).toBe("0");
+  }
 });
 
-test("helm test proves the isolation, and leaves no right behind", async () => {
-  const { code, stdout, stderr } = await run("helm", ["test", "humr", ...IN_RELEASE]);
-  const log = await tryKubectl(["logs", "humr-isolation-test", ...IN_RELEASE]);
-  await tryKubectl(["delete", "pod", "humr-isolation-test", ...IN_RELEASE]);
-  expect(code, stdout + stderr + log.stdout).toBe(0);
-  expect(await get("rolebinding", "humr-isolation-test", ...IN_RELEASE)).toBeUndefined();
+test("each service with several replicas is spread, and has a disruption budget", async () => {
+  const { all, one } = await render("keycloak.replicas=2,proxy.replicas=1");
+  for (const { metadata, spec } of all("Deployment")) {
+    expect(spec.template.spec.topologySpreadConstraints).toMatchObject([{ labelSelector: spec.selector }]);
+    expect(one("PodDisruptionBudget", metadata.name)?.spec.selector).toEqual(
+      spec.replicas > 1 ? spec.selector : undefined,
+    );
+  }
+});
+
+test("the alerts and the dashboard ask only for metrics that the services define, of this release", async () => {
+  const { one } = await render(...EVERYTHING);
+  const { metadata, data } = one("ConfigMap", "humr-dashboard");
+  expect(metadata.labels).toMatchObject({ grafana_dashboard: "1", team: "platform" });
+  const { panels } = JSON.parse(Object.values(data)[0]);
+  const queries = [
+    ...one("PrometheusRule", "humr-alerts").spec.groups[0].rules,
+    ...panels.flatMap(({ targets }) => targets),
+  ];
+  for (const { expr } of queries) expect(expr).toContain('{namespace="humr", job="humr-metrics"');
+
+  const search = ["grep", "-ohE", '"humr_[a-z_]+"', "--", ":/*/src/*.ts", ":(top,exclude)*.test.ts"];
+  const defined = (await run("git", search)).stdout.match(/humr_\w+/g);
+  const asked = queries.flatMap(({ expr }) => expr.match(/humr_\w+/g) ?? []);
+  expect(asked.length).toBeGreaterThan(15);
+  expect(asked.filter((name) => !defined.includes(name.replace(/_(count|bucket)$/, "")))).toEqual([]);
 });
