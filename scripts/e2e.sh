@@ -15,4 +15,13 @@ elif [ "${missing[*]:-}" = chromium ]; then
 elif ((${#missing[@]} > 0)); then
   fail "The tests need these programs: ${missing[*]}"
 fi
+
+if ! has kube-linter; then
+  linter=$CACHE/kube-linter-$(fingerprint scripts/kube-linter/go.mod)
+  if [ ! -x "$linter/kube-linter" ]; then
+    has go || fail "The tests need kube-linter on the PATH, or Go to build it."
+    step "Compile kube-linter (once; about 2 minutes)" scripts/kube-linter/build.sh "$linter"
+  fi
+  export PATH=$linter:$PATH
+fi
 exec playwright test --config e2e "$@"

@@ -1,5 +1,6 @@
 import { expect, test } from "@playwright/test";
-import { get, IN_RELEASE, list, psql, run, tryKubectl } from "../support/cluster.ts";
+import { get, IN_RELEASE, isReady, kubectl, list, psql, run, tryKubectl } from "../support/cluster.ts";
+import { EVERYTHING, render } from "./support.ts";
 
 test("both namespaces enforce Pod Security restricted", async () => {
   const dryRun = (namespace) => tryKubectl(["run", "root", "--image=x", "--dry-run=server", "--namespace", namespace]);
@@ -33,4 +34,27 @@ test("helm test proves the isolation, and leaves no right behind", async () => {
   await tryKubectl(["delete", "pod", "humr-isolation-test", ...IN_RELEASE]);
   expect(code, stdout + stderr + log.stdout).toBe(0);
   expect(await get("rolebinding", "humr-isolation-test", ...IN_RELEASE)).toBeUndefined();
+});
+
+test("the alerts and the dashboard ask only for metrics that the services serve, of this release", async () => {
+  const { one } = await render(...EVERYTHING);
+  const { metadata, data } = one("ConfigMap", "humr-dashboard");
+  expect(metadata.labels).toMatchObject({ grafana_dashboard: "1", team: "platform" });
+  const { panels } = JSON.parse(Object.values(data)[0]);
+  const queries = [
+    ...one("PrometheusRule", "humr-alerts").spec.groups[0].rules,
+    ...panels.flatMap(({ targets }) => targets),
+  ];
+  for (const { expr } of queries) expect(expr).toContain('{namespace="humr", job="humr-metrics"');
+
+  const selector = "app.kubernetes.io/component in (gateway,operator,onecli,onecli-proxy)";
+  const pages = (await list("pods", "--selector", selector, ...IN_RELEASE))
+    .filter(isReady)
+    .map(({ metadata }) =>
+      kubectl(["get", "--raw", `/api/v1/namespaces/humr/pods/${metadata.name}:9090/proxy/metrics`]),
+    );
+  const served = (await Promise.all(pages)).join("").match(/(?<=^# TYPE )\w+/gm);
+  const asked = queries.flatMap(({ expr }) => expr.match(/\w+(?=\{)/g)).filter((name) => name !== "up");
+  expect(asked.length).toBeGreaterThan(20);
+  expect(asked.filter((name) => !served.includes(name.replace(/_(count|bucket)$/, "")))).toEqual([]);
 });

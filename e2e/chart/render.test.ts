@@ -1,7 +1,6 @@
 // What the chart renders. The local cluster would hide some of these faults: its node may reach any pod, for one.
 import { expect, test } from "@playwright/test";
-import { run } from "../support/cluster.ts";
-import { EVERYTHING, helmTemplate, render } from "./support.ts";
+import { helmTemplate, render } from "./support.ts";
 
 const podSpecs = (objects) =>
   objects.flatMap(({ kind, spec }) =>
@@ -138,22 +137,4 @@ test("each service with several replicas is spread, and has a disruption budget"
       spec.replicas > 1 ? spec.selector : undefined,
     );
   }
-});
-
-test("the alerts and the dashboard ask only for metrics that the services define, of this release", async () => {
-  const { one } = await render(...EVERYTHING);
-  const { metadata, data } = one("ConfigMap", "humr-dashboard");
-  expect(metadata.labels).toMatchObject({ grafana_dashboard: "1", team: "platform" });
-  const { panels } = JSON.parse(Object.values(data)[0]);
-  const queries = [
-    ...one("PrometheusRule", "humr-alerts").spec.groups[0].rules,
-    ...panels.flatMap(({ targets }) => targets),
-  ];
-  for (const { expr } of queries) expect(expr).toContain('{namespace="humr", job="humr-metrics"');
-
-  const search = ["grep", "-ohE", '"humr_[a-z_]+"', "--", ":/*/src/*.ts", ":(top,exclude)*.test.ts"];
-  const defined = (await run("git", search)).stdout.match(/humr_\w+/g);
-  const asked = queries.flatMap(({ expr }) => expr.match(/humr_\w+/g) ?? []);
-  expect(asked.length).toBeGreaterThan(15);
-  expect(asked.filter((name) => !defined.includes(name.replace(/_(count|bucket)$/, "")))).toEqual([]);
 });

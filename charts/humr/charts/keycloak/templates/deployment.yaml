@@ -3,7 +3,12 @@
 {{- $clustered := gt (int .Values.replicas) 1 -}}
 apiVersion: apps/v1
 kind: Deployment
-metadata: {{- include "humr.metadata" $id | nindent 2 }}
+metadata:
+  {{- include "humr.metadata" $id | nindent 2 }}
+  {{- if not .Values.optimized }}
+  annotations:
+    ignore-check.kube-linter.io/no-read-only-root-fs: An image that is not optimized builds itself, in place, as it starts.
+  {{- end }}
 spec:
   replicas: {{ .Values.replicas }}
   revisionHistoryLimit: 3
@@ -67,7 +72,6 @@ spec:
             timeoutSeconds: 5
             failureThreshold: 6
           resources: {{ toJson .Values.resources }}
-          {{- /* An image that is not optimized builds itself, in place, as it starts. */}}
           {{- include "humr.containerSecurity" .Values.optimized | nindent 10 }}
           volumeMounts:
             - { name: data, mountPath: /opt/keycloak/data }
