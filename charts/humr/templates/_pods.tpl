@@ -16,8 +16,8 @@ imagePullPolicy: {{ $image.pullPolicy }}
 {{- define "humr.pod" -}}
 {{- $ := first . -}}
 enableServiceLinks: false
-{{- /* Two DNS questions at once race in conntrack, and the loser waits 5 seconds: as long as our deadlines. */}}
-dnsConfig: { options: [{ name: single-request-reopen }] }
+{{- /* A lost DNS packet would cost 5 seconds, as long as our deadlines. Two questions at once race in conntrack and lose one. */}}
+dnsConfig: { options: [{ name: single-request-reopen }, { name: timeout, value: "1" }, { name: attempts, value: "5" }] }
 securityContext:
   runAsNonRoot: true
   {{- if not (include "humr.clusterPicksIds" $) }}
