@@ -6,12 +6,22 @@ const installedChromium = process.env.PATH.split(delimiter)
   .flatMap((folder) => ["chromium", "google-chrome"].map((name) => join(folder, name)))
   .find((path) => existsSync(path));
 
+/** These have a release of their own, or need none. */
+const BESIDE = ["lifecycle/lifecycle.test.ts", "chart/render.test.ts", "chart/lint.test.ts"];
+/** These need both releases to themselves. */
+const LAST = ["lifecycle/own-servers.test.ts", "chaos/*.test.ts"];
+
 export default defineConfig({
   testMatch: "**/*.test.ts",
   outputDir: "../.cluster/e2e",
   reporter: [["list"], ["json", { outputFile: "../.cluster/e2e.json" }]],
-  // Tests restart services and edit shared policies, so they take turns.
-  workers: 1,
+  // Tests restart services and edit shared policies, so those of one release take turns.
+  workers: 2,
+  projects: [
+    { name: "main", testIgnore: [...BESIDE, ...LAST], workers: 1, teardown: "last" },
+    { name: "beside", testMatch: BESIDE, workers: 1, teardown: "last" },
+    { name: "last", testMatch: LAST, workers: 1 },
+  ],
   forbidOnly: true,
   timeout: 180_000,
   expect: { timeout: 60_000 },

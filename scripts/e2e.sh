@@ -24,4 +24,6 @@ if ! has kube-linter; then
   fi
   export PATH=$linter:$PATH
 fi
+# A narrowed run takes just the tests named, one at a time.
+(($# == 0)) || set -- --no-deps --workers 1 "$@"
 exec playwright test --config e2e "$@"

@@ -85,9 +85,12 @@ test("the notes add a first user, who chooses a password and gets in", async () 
 });
 
 test("two releases leave each other alone, and cannot share an agents' namespace", async () => {
-  const headers = { authorization: `Bearer ${(await deviceLogin(demoUser("demo1"))).access_token}` };
-  expect((await apiWith(headers).instances.list.query()).map(({ id }) => id)).not.toContain(belongings.id);
-  await expect(apiWith(headers, release.url).me.query()).rejects.toMatchObject({ data: { code: "UNAUTHORIZED" } });
+  // The tests that run beside this one take the other release's Keycloak away now and then.
+  await expect(async () => {
+    const headers = { authorization: `Bearer ${(await deviceLogin(demoUser("demo1"))).access_token}` };
+    expect((await apiWith(headers).instances.list.query()).map(({ id }) => id)).not.toContain(belongings.id);
+    await expect(apiWith(headers, release.url).me.query()).rejects.toMatchObject({ data: { code: "UNAUTHORIZED" } });
+  }).toPass({ timeout: 120_000 });
   const reach = (proxy) =>
     release.inAgent(belongings.id, `curl -so /dev/null --noproxy '*' -m 2 ${proxy}:10255; echo $?`);
   expect([await reach(`${NAME}-proxy.${NAME}.svc`), await reach("humr-proxy.humr.svc")]).toEqual(["0\n", "28\n"]);

@@ -65,6 +65,8 @@ export class Release {
         service: { type: "NodePort", nodePort: 30891 },
         tlsSecret: "",
         extraClients: [],
+        // Its starts must not starve the other release, whose tests are running.
+        resources: { requests: { cpu: "10m" } },
         // So that logins are refreshed all the time, during a roll-out too.
         realmSettings: { accessTokenLifespan: 40 },
       },
