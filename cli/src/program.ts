@@ -6,6 +6,7 @@ import { addGatewayCommands } from "./commands/gateway.ts";
 import { addInstallAdminCommands } from "./commands/install.ts";
 import { addIsolationAdminCommands } from "./commands/isolation.ts";
 import { addManifestCommands } from "./commands/manifests.ts";
+import { addMigrationAdminCommands } from "./commands/migration.ts";
 import { addOnecliAdminCommands, addOnecliCommands } from "./commands/onecli.ts";
 import { addOperatorCommands } from "./commands/operator.ts";
 import { requireNewerNode } from "./node-version.ts";
@@ -31,6 +32,7 @@ export function buildProgram(): Command {
   addOnecliAdminCommands(admin);
   addIsolationAdminCommands(admin);
   addInstallAdminCommands(admin);
+  addMigrationAdminCommands(admin);
 
   program.commands.filter((command) => command.helpGroup() === SERVER_SIDE).forEach(requireNewerNode);
 

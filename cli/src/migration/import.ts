@@ -1,0 +1,41 @@
+import { ConfigError, parseConfig } from "@humr/lib/config";
+import { createLogger } from "@humr/lib/logger";
+import { importUpstream } from "@humr/onecli/import/import-upstream";
+import { importSettings } from "@humr/onecli/import/settings";
+import { listAdopted, type AdoptedInstance } from "@humr/operator/adopt/adopt";
+import { printEnd, printItem, type OutputOptions } from "./print.ts";
+import { doubtSubjects } from "./subject.ts";
+
+export interface ImportOptions extends OutputOptions {
+  namespace: string;
+  owner: string;
+  account?: string;
+  grants: boolean;
+}
+
+async function findHeirs({
+  grants,
+  namespace,
+  owner,
+}: ImportOptions): Promise<{ heirs: AdoptedInstance[]; lack?: string }> {
+  if (!grants) return { heirs: [] };
+  try {
+    const heirs = await listAdopted(namespace, owner);
+    return { heirs, lack: heirs.length > 0 ? undefined : `The owner has no adopted instance in ${namespace}` };
+  } catch (cause) {
+    if (cause instanceof ConfigError) return { heirs: [], lack: "No cluster is configured in KUBECONFIG" };
+    throw new Error("Cannot list the owner's adopted instances. To go on without them, add --no-grants", { cause });
+  }
+}
+
+/** Returns the exit code. */
+export async function runImport(options: ImportOptions): Promise<number> {
+  const { owner, account, dryRun = false } = options;
+  const config = parseConfig(importSettings, process.env);
+  const { heirs, lack } = await findHeirs(options);
+  const logger = createLogger("import-onecli", "error", process.stderr);
+  const { items, warnings } = await importUpstream(config, { owner, account, heirs, dryRun }, logger);
+  if (lack) warnings.push(`${lack}, so nothing is granted. A later run adds the grants.`);
+  if (!options.json) items.forEach(printItem);
+  return printEnd({ items, warnings: [...warnings, ...doubtSubjects([owner])] }, options);
+}

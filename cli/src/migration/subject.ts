@@ -1,0 +1,24 @@
+import { quote } from "@humr/crds/findings";
+
+const MAX_LENGTH = 255;
+const KEYCLOAK_ID = /^([0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}|f:.+:.+)$/;
+
+/** Why this cannot be a token's `sub` (OpenID Connect Core, section 2), if there is a reason. */
+export function findSubjectFault(subject: string): string | undefined {
+  if (!subject) return "is empty";
+  if (/^\d[.,]\d+e\+\d+$/i.test(subject))
+    return "is a number that a spreadsheet has rounded. Format its column as text";
+  if (subject.length > MAX_LENGTH) return `is longer than ${MAX_LENGTH} characters`;
+  return /[\p{C}\p{Zl}\p{Zp}]/u.test(subject) ? "holds an invisible character" : undefined;
+}
+
+/** Nothing here can ask the issuer whom it knows, and the usual slip is a user name. */
+export function doubtSubjects(subjects: Iterable<string>): string[] {
+  return [...new Set(subjects)]
+    .filter((subject) => !KEYCLOAK_ID.test(subject))
+    .map(
+      (subject) =>
+        `${quote(subject)} does not look like a Keycloak ID. An owner is the exact sub of a user's tokens, and not ` +
+        "their user name or e-mail address.",
+    );
+}
