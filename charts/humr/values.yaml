@@ -37,6 +37,10 @@ global:
     proxyCa: ""
     # The webhook's certificate for `<release>-operator.<namespace>.svc`. Keys `tls.crt` and `tls.key`.
     webhook: ""
+    # The password of `keycloak.demoUsers`. Key `password`.
+    demo: ""
+    # In place of `proxy.upstreamProxyUrl`, for a URL with a login in it. Key `url`. It is never generated.
+    upstreamProxy: ""
 
 image:
   # Registry of the image.
@@ -284,7 +288,7 @@ postgresql:
   resources:
     requests: { cpu: 100m, memory: 256Mi }
     limits: { memory: 1Gi }
-  # Size of the volume. It is kept on uninstall.
+  # Size of the volume, which is kept on uninstall. To grow it later, edit the claim and leave this as it is.
   storage: 10Gi
   # Its storage class. Empty means the cluster's default.
   storageClass: ""

@@ -50,9 +50,10 @@ test("no key or password is rendered, so a GitOps tool has none to overwrite", a
 });
 
 test("with every Secret named, none is made", async () => {
-  const ids = ["encryption", "database", "oidc", "keycloakAdmin", "proxyCa", "webhook"];
+  const ids = ["encryption", "database", "oidc", "keycloakAdmin", "proxyCa", "webhook", "demo", "upstreamProxy"];
   const settings = [...ids.map((id) => `global.existingSecrets.${id}=mine`), "operator.webhook.caBundle=PEM"];
-  const { objects, all, one } = await render(...settings);
+  const { objects, all, one } = await render(...settings, "keycloak.demoUsers={demo}");
+  expect(JSON.stringify(one("Deployment", "humr-onecli-proxy"))).toContain('"UPSTREAM_PROXY_URL","valueFrom"');
   expect([...all("Secret"), one("Job", "humr-create-secrets")]).toEqual([undefined]);
   const used = JSON.stringify(objects).matchAll(/"secretKeyRef":\{"name":"([^"]+)"|"secretName":"([^"]+)"/g);
   expect(new Set([...used].map(([, byKey, byVolume]) => byKey ?? byVolume))).toEqual(

@@ -90,8 +90,12 @@ annotations: { checksum/oidc: {{ toJson . | sha256sum | quote }} }
 {{- define "humr.outboundEnv" -}}
 {{- include "humr.env" (dict
   "EXTRA_CA_FILE" (and .Values.proxy.extraCaSecret "/etc/humr/extra-ca/ca.crt")
-  "UPSTREAM_PROXY_URL" .Values.proxy.upstreamProxyUrl
   "UPSTREAM_PROXY_BYPASS" (join "," .Values.proxy.upstreamProxyBypass)) }}
+{{- if .Values.global.existingSecrets.upstreamProxy }}
+{{- include "humr.secretEnv" (list . "UPSTREAM_PROXY_URL" "upstreamProxy" "url") }}
+{{- else }}
+{{- include "humr.env" (dict "UPSTREAM_PROXY_URL" .Values.proxy.upstreamProxyUrl) }}
+{{- end }}
 {{- end }}
 
 {{/* What OneCLI's API and proxy share. */}}
