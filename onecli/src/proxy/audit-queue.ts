@@ -6,6 +6,7 @@ import type { Service } from "@humr/lib/service";
 import { sql } from "kysely";
 import { Counter, Histogram } from "prom-client";
 import type { Store } from "../store/store.ts";
+import { AuditBacklog } from "./audit-backlog.ts";
 
 const FLUSH_EVERY_MS = 250;
 const RETRY_AFTER_MS = 1000;
@@ -31,15 +32,14 @@ export interface RequestRecord {
 export class AuditQueue {
   readonly #store: Store;
   readonly #logger: Logger;
-  readonly #capacity: number;
-  readonly #queue: RequestRecord[] = [];
+  readonly #backlog: AuditBacklog;
   readonly #dropped: Counter;
   readonly #durations: Histogram<"decision">;
 
   constructor(store: Store, capacity: number, service: Service) {
     this.#store = store;
     this.#logger = service.logger;
-    this.#capacity = capacity;
+    this.#backlog = new AuditBacklog(capacity);
     const registers = [service.metrics];
     this.#dropped = new Counter({
       name: "humr_proxy_audit_dropped_total",
@@ -64,8 +64,8 @@ export class AuditQueue {
 
   add(record: RequestRecord): void {
     this.#durations.observe({ decision: record.decision }, record.durationMs / 1000);
-    if (this.#queue.length < this.#capacity) this.#queue.push(record);
-    else this.#dropped.inc();
+    // As text, since a path that was cut short would keep its whole URL in memory.
+    if (!this.#backlog.add(record.ownerId, JSON.stringify(record))) this.#dropped.inc();
   }
 
   async #run(signal: AbortSignal): Promise<void> {
@@ -73,21 +73,21 @@ export class AuditQueue {
     do {
       await sleep(written ? FLUSH_EVERY_MS : RETRY_AFTER_MS, signal);
       do written = await this.#writeBatch();
-      while (written && this.#queue.length >= BATCH_SIZE);
-    } while (!signal.aborted || (written && this.#queue.length > 0));
+      while (written && this.#backlog.size >= BATCH_SIZE);
+    } while (!signal.aborted || (written && this.#backlog.size > 0));
   }
 
   async #writeBatch(): Promise<boolean> {
-    const batch = this.#queue.slice(0, BATCH_SIZE);
+    const batch = this.#backlog.batch(BATCH_SIZE);
     try {
-      if (batch.length > 0) await sql`select record_requests(${JSON.stringify(batch)})`.execute(this.#store.db);
+      if (batch.length > 0) await sql`select record_requests(${`[${batch.join()}]`})`.execute(this.#store.db);
     } catch (error) {
-      this.#logger.warn("Cannot write request records", { waiting: this.#queue.length, error });
+      this.#logger.warn("Cannot write request records", { waiting: this.#backlog.size, error });
       // Class 22 is a fault in the data, which would block the queue for ever.
       if (!errorCode(error)?.startsWith("22")) return false;
       this.#dropped.inc(batch.length);
     }
-    this.#queue.splice(0, batch.length);
+    this.#backlog.dropBatch();
     return true;
   }
 }
