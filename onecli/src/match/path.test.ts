@@ -46,7 +46,7 @@ test.each([
 
 test("a typed pattern is tidied, or refused with a reason", () => {
   expect([" v1/* ", "", "*", "/*", null].map(normalizePathPattern)).toEqual(["/v1/*", null, null, null, null]);
-  for (const typed of ["/a?b=1", "https://example.com/a", "/a/**", "/a/../b", "/a".repeat(33)]) {
+  for (const typed of ["/a?b=1", "https://example.com/a", "/a/**", "/a/../b", "/a".repeat(33), "/a*".repeat(17)]) {
     expect(() => normalizePathPattern(typed)).toThrow("The path must");
   }
 });

@@ -8,6 +8,7 @@ import { invalid } from "../errors.ts";
 
 const MAX_PATH_SEGMENTS = 128;
 const MAX_PATTERN_SEGMENTS = 32;
+const MAX_WILDCARDS = 16;
 const MAX_DECODINGS = 3;
 
 /** The segments under each of four readings, or under one when all agree. Undefined if the path could lead anywhere. */
@@ -56,6 +57,8 @@ export function normalizePathPattern(typed: string | null | undefined): string |
   if (["", "*", "/*"].includes(text)) return null;
   const rooted = /^[/*]/.test(text) ? text : `/${text}`;
   parsePathPattern(rooted);
+  if (rooted.split("*").length > MAX_WILDCARDS + 1)
+    throw invalid(`The path must have at most ${MAX_WILDCARDS} wildcards`);
   return rooted;
 }
 

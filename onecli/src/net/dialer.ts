@@ -3,6 +3,7 @@ import { request as httpRequest, type IncomingMessage } from "node:http";
 import { request as httpsRequest } from "node:https";
 import { connect, isIP, type LookupFunction, type Socket } from "node:net";
 import { unescape } from "node:querystring";
+import { addAbortSignal } from "node:stream";
 import { createSecureContext, getCACertificates, type SecureContext } from "node:tls";
 import { buildConnector, errors } from "undici";
 import { formatAuthority, matchesHost, parseAuthority } from "../match/host.ts";
@@ -11,6 +12,12 @@ import { readCertificates } from "./certificates.ts";
 import type { Guard } from "./guard.ts";
 
 type DialerConfig = ServerConfig & { UPSTREAM_PROXY_RESOLVES_NAMES?: boolean };
+
+interface Address {
+  host: string;
+  port: number;
+  secure: boolean;
+}
 
 /** Opens every outbound connection: past the guard, through the upstream proxy if there is one, with verified TLS. */
 export class Dialer {
@@ -41,20 +48,27 @@ export class Dialer {
   readonly connector: buildConnector.connector = ({ hostname, port, protocol }, callback) => {
     const secure = protocol === "https:";
     const host = parseAuthority(formatAuthority({ host: hostname, port: undefined }))?.host ?? hostname;
-    this.dial(host, Number(port) || (secure ? 443 : 80), secure).then(
+    this.dial({ host, port: Number(port) || (secure ? 443 : 80), secure }).then(
       (socket) => callback(null, socket),
       (error: unknown) => callback(error as Error, null),
     );
   };
 
-  async dial(host: string, port: number, secure: boolean): Promise<Socket> {
+  /** The signal ends the attempt, or the connection once it is made. */
+  async dial({ host, port, secure }: Address, signal?: AbortSignal): Promise<Socket> {
     const deadline = new AbortController();
-    const timer = setTimeout(() => deadline.abort(), this.#timeoutMs);
+    const giveUp = (): void => deadline.abort();
+    const timer = setTimeout(giveUp, this.#timeoutMs);
+    signal?.addEventListener("abort", giveUp);
     const httpSocket = await this.#open(host, port, deadline.signal)
       .catch((error: unknown) => {
         throw deadline.signal.aborted ? new errors.ConnectTimeoutError() : error;
       })
-      .finally(() => clearTimeout(timer));
+      .finally(() => {
+        clearTimeout(timer);
+        signal?.removeEventListener("abort", giveUp);
+      });
+    if (signal) addAbortSignal(signal, httpSocket);
     if (!secure) return httpSocket;
     const options = { hostname: host, host: formatAuthority({ host, port }), port: String(port), protocol: "https:" };
     return new Promise((resolve, reject) => {

@@ -42,7 +42,7 @@ async function describeRequest(exchange: Exchange, rule: CompiledRule): Promise<
     path,
     host: origin.host,
     ruleName: rule.name,
-    url: `${origin.secure ? "https" : "http"}://${origin.authority}${path}${query}`,
+    url: origin.url + path + query,
     headers: Object.fromEntries(headers.map(([name, value]) => [name, value.toString()])),
     bodyPreview: await previewBody(exchange),
   };

@@ -1,15 +1,22 @@
 import type { ServerResponse } from "node:http";
 import type { Socket } from "node:net";
 import type { ProxyConfig } from "../settings.ts";
+import { Slots } from "../slots.ts";
 import type { Exchange } from "./exchange.ts";
-import { Capacity, Slots, type Holder } from "./limits.ts";
+import { Capacity, type Holder } from "./limits.ts";
 import { overloaded } from "./refusal.ts";
 import type { Origin } from "./target.ts";
 
+/**
+ * Of one source address: requests with two or more unanswered ahead of them. One ahead does not count, since a client can
+ * have its answer a moment before the response closes.
+ */
+const MAX_PIPELINED = 64;
+
 /** One TCP connection from an agent, and the tunnel inside it if there is one. */
 export interface Connection {
-  readonly socket: Socket;
   readonly source: string;
+  readonly closed: AbortSignal;
   /** Whom it counts against, from its first valid token on. */
   holder?: Holder;
   tunnel?: { origin: Origin; token: string };
@@ -23,6 +30,7 @@ export class Connections {
   readonly #bySocket = new WeakMap<Socket, Connection>();
   readonly #open = new Set<Connection>();
   readonly #anonymous: Slots;
+  readonly #pipelined = new Slots(MAX_PIPELINED);
   readonly #connections: Capacity;
   readonly #requests: Capacity;
 
@@ -48,14 +56,15 @@ export class Connections {
   accept(socket: Socket): void {
     if (this.#bySocket.has(socket)) return;
     const source = socket.remoteAddress;
-    if (source === undefined || !this.#anonymous.hasRoom(source)) return void socket.destroy();
-    this.#anonymous.take(source);
-    const connection: Connection = { socket, source, challenges: 0, responses: new Map() };
+    if (source === undefined || !this.#anonymous.tryTake(source)) return void socket.destroy();
+    const closing = new AbortController();
+    const connection: Connection = { source, closed: closing.signal, challenges: 0, responses: new Map() };
     this.#open.add(connection);
     this.attach(connection, socket);
     socket.once("close", () => {
       this.#open.delete(connection);
-      for (const response of connection.responses.keys()) this.finish(connection, response);
+      closing.abort("closed");
+      for (const response of connection.responses.keys()) this.#finish(connection, response);
       if (connection.holder) this.#connections.release(connection.holder);
       else this.#anonymous.release(source);
     });
@@ -76,6 +85,14 @@ export class Connections {
     connection.holder = { id, ownerId };
   }
 
+  /** Holds the response until it closes. False if too many are waiting behind others. */
+  tryHold(connection: Connection, response: ServerResponse): boolean {
+    if (connection.responses.size > 1 && !this.#pipelined.tryTake(connection.source)) return false;
+    connection.responses.set(response, undefined);
+    response.on("close", () => this.#finish(connection, response));
+    return true;
+  }
+
   /** @throws Refusal */
   begin(connection: Connection, exchange: Exchange): void {
     this.assign(connection, exchange.agent);
@@ -83,9 +100,9 @@ export class Connections {
     connection.responses.set(exchange.response, exchange);
   }
 
-  finish({ responses }: Connection, response: ServerResponse): void {
+  #finish({ responses, source }: Connection, response: ServerResponse): void {
     const exchange = responses.get(response);
-    responses.delete(response);
+    if (responses.delete(response) && responses.size > 1) this.#pipelined.release(source);
     if (!exchange) return;
     this.#requests.release(exchange.agent);
     exchange.end();

@@ -54,11 +54,12 @@ test("the API cannot be reached, even where its host is allowed", async () => {
   expect((await fetchAbsolute(stack.proxy, token, url)).json.status).toBe("ok");
 });
 
-test("owners share no connection to a destination", async () => {
+test("agents share no connection to a destination", async () => {
   const { url } = await stack.destination((request, response) => response.end(String(request.socket.remotePort)));
   const portOf = async ({ agent }) => (await fetchThrough(stack.proxy, agent.token, url)).text;
-  const [first, again, other] = [await portOf(user), await portOf(user), await portOf(await stack.user())];
-  expect([again === first, other === first]).toEqual([true, false]);
+  const first = await portOf(user);
+  const others = [await portOf(user), await portOf({ agent: await user.addAgent() }), await portOf(await stack.user())];
+  expect(others.map((port) => port === first)).toEqual([true, false, false]);
 });
 
 async function startCorporateProxy(scheme) {

@@ -1,11 +1,15 @@
 import { STATUS_CODES, type IncomingMessage, type ServerResponse } from "node:http";
+import { Transform, type Readable, type TransformCallback } from "node:stream";
 import type { Decision } from "@humr/lib/onecli/audit";
 import type { AgentPolicy } from "./agent-policy.ts";
 import type { AuditQueue } from "./audit-queue.ts";
+import { BYTES_PER_REQUEST, type Pacer } from "./pacer.ts";
 import type { Refusal } from "./refusal.ts";
 import type { Target } from "./target.ts";
 
 const MAX_RECORDED_PATH = 500;
+/** Passing a chunk on takes as long as this many more bytes would. */
+const CHUNK_OVERHEAD_BYTES = 4096;
 
 /** One request of a known agent and its answer. It leaves exactly one audit record, however it ends. */
 export class Exchange {
@@ -14,6 +18,7 @@ export class Exchange {
   readonly target: Target;
   readonly token: string;
   readonly agent: AgentPolicy;
+  readonly hasBody: boolean;
   decision: Decision = "allowed";
   ruleId: string | undefined;
   /** The credentials chosen for it, most specific first. */
@@ -24,13 +29,16 @@ export class Exchange {
   /** Stops whatever is being waited for, when the exchange ends. */
   onEnd: (() => void) | undefined;
   readonly #audit: AuditQueue;
+  readonly #pacer: Pacer;
   readonly #startedAt = Date.now();
   #recorded = false;
+  #unchargedBytes = 0;
+  #pauses: Set<NodeJS.Timeout> | undefined;
 
   constructor(
     response: ServerResponse,
     call: { target: Target; token: string; agent: AgentPolicy },
-    audit: AuditQueue,
+    { audit, pacer }: { audit: AuditQueue; pacer: Pacer },
   ) {
     this.request = response.req;
     this.response = response;
@@ -38,11 +46,35 @@ export class Exchange {
     this.token = call.token;
     this.agent = call.agent;
     this.awaitsContinue = this.request.headers.expect !== undefined;
+    this.hasBody = hasBody(this.request);
     this.#audit = audit;
+    this.#pacer = pacer;
   }
 
-  get hasBody(): boolean {
-    return hasBody(this.request);
+  /** Counts a chunk in either direction against the agent. Gives the milliseconds to wait. */
+  chargeBytes(bytes: number): number {
+    this.#unchargedBytes += bytes + CHUNK_OVERHEAD_BYTES;
+    if (this.#unchargedBytes < BYTES_PER_REQUEST) return 0;
+    const cost = this.#unchargedBytes / BYTES_PER_REQUEST;
+    this.#unchargedBytes = 0;
+    return this.#pacer.charge(this.agent, cost);
+  }
+
+  /** Goes on after the delay, unless the exchange ends first. */
+  after(delayMs: number, goOn: () => void): void {
+    if (delayMs === 0) return goOn();
+    const pause = setTimeout(() => {
+      this.#pauses?.delete(pause);
+      goOn();
+    }, delayMs);
+    (this.#pauses ??= new Set()).add(pause);
+  }
+
+  /** The same bytes, at the agent's pace. Destroying the result leaves the source alone. */
+  paced(source: Readable): Readable {
+    const transform = (chunk: Buffer, _encoding: string, pass: TransformCallback): void =>
+      this.after(this.chargeBytes(chunk.length), () => pass(null, chunk));
+    return source.pipe(new Transform({ transform, highWaterMark: 0 }));
   }
 
   record(status: number | null): void {
@@ -82,6 +114,7 @@ export class Exchange {
     this.ended = true;
     this.record(null);
     this.onEnd?.();
+    this.#pauses?.forEach(clearTimeout);
     // What is left of the body is discarded, so that an agent still sending gets to read the answer.
     if (this.hasBody) this.request.unpipe().resume();
   }

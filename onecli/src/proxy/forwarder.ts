@@ -1,116 +1,123 @@
-import { PassThrough } from "node:stream";
-import { LRUCache } from "lru-cache";
-import { Pool, type Dispatcher } from "undici";
+import type { Readable } from "node:stream";
+import { setImmediate } from "node:timers/promises";
+import type { Dispatcher } from "undici";
 import type { Dialer } from "../net/dialer.ts";
 import type { ProxyConfig } from "../settings.ts";
 import type { Exchange } from "./exchange.ts";
-import { forwardOnOwnConnection, isWebSocket, type Timeouts } from "./handshakes.ts";
+import { forwardOnOwnConnection, isWebSocket } from "./handshakes.ts";
 import type { Outbound } from "./injection.ts";
+import { BYTES_PER_REQUEST, type Pacer } from "./pacer.ts";
 import { destinationFailure } from "./refusal.ts";
-import { MAX_RESPONSE_HEADER_BYTES, writeResponseHead } from "./response-head.ts";
+import { writeResponseHead } from "./response-head.ts";
+import { Upstreams, type Upstream } from "./upstreams.ts";
 
-const MAX_POOLS = 2000;
-
-const ENDED = new Error("The exchange has ended");
+type Headers = Record<string, string | string[] | undefined>;
 
 /** Sends requests on, and streams the answers back. It follows no redirect and decodes no body. */
 export class Forwarder {
+  readonly #config: ProxyConfig;
   readonly #dialer: Dialer;
-  readonly #timeouts: Timeouts;
-  /** By owner and origin. Some servers tie a login to its connection, so owners never share one. */
-  readonly #pools = new LRUCache<string, Pool>({
-    max: MAX_POOLS,
-    dispose: (pool) => void pool.close().catch(() => undefined),
-  });
+  readonly #upstreams: Upstreams;
 
-  constructor(config: ProxyConfig, dialer: Dialer) {
+  constructor(config: ProxyConfig, dialer: Dialer, pacer: Pacer) {
+    this.#config = config;
     this.#dialer = dialer;
-    this.#timeouts = {
-      responseMs: Math.ceil(config.RESPONSE_TIMEOUT_SECONDS * 1000),
-      idleMs: Math.ceil(config.IDLE_TIMEOUT_SECONDS * 1000),
-    };
+    this.#upstreams = new Upstreams(config, dialer, pacer);
   }
 
   forward(exchange: Exchange, outbound: Outbound): void {
-    const { request, target } = exchange;
-    if (exchange.awaitsContinue || isWebSocket(request)) {
-      forwardOnOwnConnection(exchange, outbound, this.#dialer, this.#timeouts).catch((error: unknown) => {
-        exchange.refuse(destinationFailure(target.origin.host, error));
-      });
-      return;
-    }
-    // undici destroys the body when the answer comes early, which must not take the agent's connection with it.
-    const body = exchange.hasBody ? request.pipe(new PassThrough()) : null;
-    const options = { method: target.method, path: outbound.path, headers: outbound.headers, body };
-    this.#poolFor(exchange).dispatch(options, new Relay(exchange, outbound));
+    const onError = (error: unknown): void => fail(exchange, error);
+    if (exchange.awaitsContinue || isWebSocket(exchange.request)) {
+      forwardOnOwnConnection(exchange, outbound, this.#dialer, this.#config).catch(onError);
+    } else if (exchange.hasBody) this.#dispatchWithBody(exchange, outbound).catch(onError);
+    else this.#dispatch(exchange, outbound, null);
   }
 
-  async close(): Promise<void> {
-    await Promise.all([...this.#pools.values()].map((pool) => pool.destroy()));
+  close(): void {
+    this.#upstreams.close();
   }
 
-  #poolFor({ agent, target }: Exchange): Pool {
-    const origin = `${target.origin.secure ? "https" : "http"}://${target.origin.authority}`;
-    let pool = this.#pools.get(agent.ownerId + origin);
-    if (!pool) {
-      pool = new Pool(origin, {
-        connect: this.#dialer.connector,
-        allowH2: false,
-        headersTimeout: this.#timeouts.responseMs,
-        bodyTimeout: this.#timeouts.idleMs,
-        keepAliveMaxTimeout: 30_000,
-        maxHeaderSize: MAX_RESPONSE_HEADER_BYTES,
-      });
-      this.#pools.set(agent.ownerId + origin, pool);
-    }
-    return pool;
+  async #dispatchWithBody(exchange: Exchange, outbound: Outbound): Promise<void> {
+    // Lets the parser read whatever of the body came with the head.
+    if (!exchange.request.complete) await setImmediate();
+    if (!exchange.ended) this.#dispatch(exchange, outbound, bodyOf(exchange));
   }
+
+  #dispatch(exchange: Exchange, outbound: Outbound, body: Buffer | Readable | null): void {
+    const upstream = this.#upstreams.take(exchange);
+    exchange.onEnd = upstream.discard;
+    const options = { method: exchange.target.method, path: outbound.path, headers: outbound.headers, body };
+    upstream.client.dispatch(options, new Relay(exchange, outbound, upstream));
+  }
+}
+
+const fail = (exchange: Exchange, error: unknown): void =>
+  exchange.refuse(destinationFailure(exchange.target.origin.host, error));
+
+/**
+ * A small body that is here in full goes in one write. Any other gets a stream of its own, because undici destroys the
+ * body when the answer comes early, which must not take the agent's connection with it.
+ */
+function bodyOf(exchange: Exchange): Buffer | Readable {
+  const { request } = exchange;
+  const length = Number(request.headers["content-length"]);
+  const isHere = length === request.readableLength && length <= BYTES_PER_REQUEST;
+  return isHere ? (request.read(length) as Buffer) : exchange.paced(request);
 }
 
 /** Writes undici's callbacks straight to the agent, with no stream between them. */
 class Relay implements Dispatcher.DispatchHandler {
   readonly #exchange: Exchange;
   readonly #outbound: Outbound;
+  readonly #upstream: Upstream;
+  /** NaN if the answer does not say. */
+  #bytesToCome = NaN;
 
-  constructor(exchange: Exchange, outbound: Outbound) {
+  constructor(exchange: Exchange, outbound: Outbound, upstream: Upstream) {
     this.#exchange = exchange;
     this.#outbound = outbound;
+    this.#upstream = upstream;
   }
 
-  onRequestStart(controller: Dispatcher.DispatchController): void {
-    if (this.#exchange.ended) controller.abort(ENDED);
-    else this.#exchange.onEnd = () => controller.abort(ENDED);
+  onRequestStart(): void {
+    // undici requires this method.
   }
 
   onResponseStart(
     controller: Dispatcher.DispatchController,
     status: number,
-    { connection }: Record<string, string | string[] | undefined>,
+    { connection, "content-length": length }: Headers,
     statusText?: string,
   ): void {
     if (status < 200) return;
+    this.#bytesToCome = Number(length);
     const rawHeaders = controller.rawHeaders as Buffer[];
     writeResponseHead(this.#exchange, this.#outbound, { status, statusText, rawHeaders, connection });
   }
 
   onResponseData(controller: Dispatcher.DispatchController, chunk: Buffer): void {
-    const { response } = this.#exchange;
-    if (response.write(chunk) || controller.paused) return;
+    const exchange = this.#exchange;
+    const hasRoom = exchange.response.write(chunk);
+    const delayMs = exchange.chargeBytes(chunk.length);
+    this.#bytesToCome -= chunk.length;
+    // With the last byte the agent has its answer, so the exchange must not linger.
+    if ((hasRoom && delayMs === 0) || this.#bytesToCome === 0 || controller.paused) return;
     controller.pause();
-    response.once("drain", () => controller.resume());
+    const goOn = (): void => exchange.after(delayMs, () => controller.resume());
+    if (hasRoom) goOn();
+    else exchange.response.once("drain", goOn);
   }
 
-  onResponseEnd(
-    _controller: Dispatcher.DispatchController,
-    trailers: Record<string, string | string[] | undefined>,
-  ): void {
-    const { response } = this.#exchange;
-    this.#exchange.onEnd = undefined;
+  onResponseEnd(_controller: Dispatcher.DispatchController, trailers: Headers): void {
+    const { response, ended } = this.#exchange;
+    if (ended) return;
     if (response.chunkedEncoding) response.addTrailers(trailers);
     response.end();
+    this.#exchange.onEnd = undefined;
+    this.#upstream.release();
   }
 
   onResponseError(_controller: Dispatcher.DispatchController, error: Error): void {
-    this.#exchange.refuse(destinationFailure(this.#exchange.target.origin.host, error));
+    fail(this.#exchange, error);
   }
 }

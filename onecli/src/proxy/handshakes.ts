@@ -4,14 +4,11 @@ import { request as httpRequest, type IncomingMessage } from "node:http";
 import type { Socket } from "node:net";
 import { errors } from "undici";
 import type { Dialer } from "../net/dialer.ts";
+import type { ProxyConfig } from "../settings.ts";
 import { hasBody, type Exchange } from "./exchange.ts";
 import type { Outbound } from "./injection.ts";
+import { BYTES_PER_REQUEST, COST } from "./pacer.ts";
 import { MAX_RESPONSE_HEADER_BYTES, writeResponseHead } from "./response-head.ts";
-
-export interface Timeouts {
-  responseMs: number;
-  idleMs: number;
-}
 
 /** No other upgrade is passed on: one to HTTP/2 would carry requests that no rule sees. */
 export function isWebSocket(request: IncomingMessage): boolean {
@@ -34,13 +31,18 @@ export async function forwardOnOwnConnection(
   exchange: Exchange,
   outbound: Outbound,
   dialer: Dialer,
-  { responseMs, idleMs }: Timeouts,
+  config: ProxyConfig,
 ): Promise<void> {
   const { request, response, target } = exchange;
-  const socket = await dialer.dial(target.origin.host, target.origin.port, target.origin.secure);
+  const hangUp = new AbortController();
+  exchange.onEnd = () => hangUp.abort();
+  exchange.chargeBytes(COST.handshake * BYTES_PER_REQUEST);
+  const socket = await dialer.dial(target.origin, hangUp.signal);
   if (exchange.ended) return void socket.destroy();
   exchange.onEnd = () => socket.destroy();
-  socket.setTimeout(responseMs).on("timeout", () => socket.destroy(new errors.HeadersTimeoutError()));
+  socket
+    .setTimeout(config.RESPONSE_TIMEOUT_SECONDS * 1000)
+    .on("timeout", () => socket.destroy(new errors.HeadersTimeoutError()));
 
   const headers = [...outbound.headers, ...hopHeaders(exchange)];
   const upstream = httpRequest({
@@ -52,7 +54,7 @@ export async function forwardOnOwnConnection(
   });
   upstream.on("error", () => undefined); // Before the answer, `once` reports it; after, the answer does.
   upstream.once("continue", () => response.writeContinue());
-  if (exchange.hasBody) request.pipe(upstream);
+  if (exchange.hasBody) exchange.paced(request).pipe(upstream);
   else upstream.end();
 
   const answered = [once(upstream, "response"), ...(isWebSocket(request) ? [once(upstream, "upgrade")] : [])];
@@ -62,24 +64,28 @@ export async function forwardOnOwnConnection(
   if (status === 101 && !(head && answer.headers.upgrade?.toLowerCase() === "websocket")) {
     throw new errors.SocketError("Switched to another protocol");
   }
-  socket.setTimeout(idleMs);
+  socket.setTimeout(config.IDLE_TIMEOUT_SECONDS * 1000);
   writeResponseHead(exchange, outbound, { status, statusText, rawHeaders, connection: answer.headers.connection });
   if (head) {
     socket.unshift(head);
-    splice(request.socket, socket);
+    splice(exchange, socket);
   } else {
-    answer.pipe(response);
+    exchange.paced(answer).pipe(response);
     await once(answer, "end");
   }
 }
 
 /** A WebSocket has no use for a half-closed connection, so the end of either direction, once delivered, ends both. */
-function splice(agent: Socket, destination: Socket): void {
+function splice(exchange: Exchange, destination: Socket): void {
+  const agent = exchange.request.socket;
   for (const [from, to] of [
     [agent, destination],
     [destination, agent],
   ] as const) {
-    from.pipe(to).once("finish", () => to.destroy());
+    exchange
+      .paced(from)
+      .pipe(to)
+      .once("finish", () => to.destroy());
     from.once("close", () => from.readableEnded || to.destroy());
   }
 }

@@ -84,25 +84,22 @@ const isClaimed = (injections: Injection[], claim: string): boolean =>
 
 const fill = (format: string | undefined, value: string): string => format?.split("{value}").join(value) ?? value;
 
-/** The further headers that a Connection header confines to one hop. */
-export function namedByConnection(value: string | string[] | undefined): string[] {
-  if (value === undefined || value === "keep-alive") return [];
-  return value
-    .toString()
-    .toLowerCase()
-    .split(/\s*,\s*/)
-    .filter((name) => name !== "content-length");
+/** The headers that end at the proxy, with those that this Connection header names. */
+export function hopByHop(connection: string | string[] | undefined): ReadonlySet<string> {
+  if (connection === undefined || connection === "keep-alive") return HOP_BY_HOP;
+  const named = connection.toString().toLowerCase().split(",");
+  return new Set([...HOP_BY_HOP, ...named.map((name) => name.trim()).filter((name) => name !== "content-length")]);
 }
 
 /** The request as the agent wrote it, less what ends at the proxy, with these credentials in place of its own. */
 export function buildOutbound(request: IncomingMessage, target: Target, injections: Injection[]): Outbound {
   const headers = ["host", target.origin.authority];
-  const confined = namedByConnection(request.headers.connection);
+  const confined = hopByHop(request.headers.connection);
   const { rawHeaders } = request;
   for (let index = 0; index < rawHeaders.length; index += 2) {
     const name = rawHeaders[index] ?? "";
     const key = name.toLowerCase();
-    const dropped = key === "host" || key === "expect" || HOP_BY_HOP.has(key) || confined.includes(key);
+    const dropped = key === "host" || key === "expect" || confined.has(key);
     if (!dropped && !isClaimed(injections, key)) headers.push(name, rawHeaders[index + 1] ?? "");
   }
 

@@ -1,3 +1,4 @@
+import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { createServer } from "node:net";
 import { sleep } from "@humr/lib/async";
@@ -101,6 +102,71 @@ test("a connection cannot guess tokens, or send headers, without end", async () 
   const { token } = (await stack.user()).agent;
   const send = (bytes) => fetchAbsolute(stack.proxy, token, plain.url, { headers: { "x-large": "a".repeat(bytes) } });
   expect([(await send(8000)).status, (await send(33_000)).status]).toEqual([200, 431]);
+});
+
+test("a request has at most 1,000 headers, so that none goes on unchecked", async () => {
+  async function statusWith(count) {
+    const { socket, text } = rawConnection(stack.proxy, (await openTunnel(stack.proxy, token, url)).socket);
+    socket.write(`GET / HTTP/1.1\r\n${"a: b\r\n".repeat(count)}\r\n`);
+    await eventually(() => expect(text()).not.toBe(""));
+    socket.destroy();
+    return text().slice(9, 12);
+  }
+  const { token } = (await stack.user()).agent;
+  const { url } = destination;
+  expect([await statusWith(900), await statusWith(1001)]).toEqual(["200", "431"]);
+});
+
+test("requests cannot be piled up behind one that is not answered", async () => {
+  const { token } = (await stack.user()).agent;
+  const { url, seen } = await stack.destination(() => undefined);
+  const { socket, closed } = rawConnection(stack.proxy, (await openTunnel(stack.proxy, token, url)).socket);
+  socket.write("GET / HTTP/1.1\r\n\r\n".repeat(66));
+  await eventually(() => expect(seen).toHaveLength(66));
+  socket.write("GET / HTTP/1.1\r\n\r\n");
+  await closed;
+});
+
+test("past an agent's share, a connection to a destination is not kept", async () => {
+  const proxy = await stack.startProxy({ MAX_CONNECTIONS_PER_AGENT: "2" });
+  const { token } = (await stack.user()).agent;
+  const reused = [];
+  for (let count = 0; count < 3; count++) {
+    const { url } = await stack.destination((request, response) => response.end(String(request.socket.remotePort)));
+    const tunnel = await eventually(() => openTunnel(proxy, token, url));
+    reused.push((await tunnel.send()).text === (await tunnel.send()).text);
+    tunnel.close();
+  }
+  expect(reused).toEqual([true, true, false]);
+});
+
+test("hanging up ends a handshake with the destination that is still under way", async () => {
+  const proxy = await stack.startProxy({ CONNECT_TIMEOUT_SECONDS: "600" });
+  const server = createServer((socket) => socket.on("error", () => undefined).resume());
+  const mute = await listenOnLoopback(server);
+  stack.onStop(mute.close);
+  const { token } = (await stack.user()).agent;
+  for (const headers of ["", "expect: 100-continue\r\n"]) {
+    const { socket } = await openTunnel(proxy, token, `https://example.test:${mute.port}`);
+    socket.write(`GET / HTTP/1.1\r\n${headers}\r\n`);
+    const [dialled] = await once(server, "connection");
+    socket.destroy();
+    await new Promise((resolve) => dialled.once("close", resolve));
+  }
+});
+
+test("beside a modest neighbour, a large transfer is slowed and loses no byte", async () => {
+  const proxy = await stack.startProxy({ FAIR_REQUESTS_PER_SECOND: "100" });
+  const open = async () => openTunnel(proxy, (await stack.user()).agent.token, destination.url);
+  const [neighbour, busy] = [await open(), await open()];
+  const body = randomBytes(500_000).toString("hex");
+  await neighbour.send();
+  await sleep(700); // Its handshakes have used up its allowance until then.
+  await neighbour.send();
+  const startedAt = Date.now();
+  expect((await busy.send("/", { method: "POST", body })).json.body === body).toBe(true);
+  // Two megabytes and a handshake count as over 80 requests, of which 25 go at once.
+  expect(Date.now() - startedAt).toBeGreaterThan(450);
 });
 
 test("stopping lets a request in flight finish, closes idle tunnels, and writes the last records", async () => {

@@ -1,7 +1,7 @@
 import { LRUCache } from "lru-cache";
+import { Slots } from "../slots.ts";
 import type { Changes } from "../store/changes.ts";
 import type { AgentPolicy } from "./agent-policy.ts";
-import { Slots } from "./limits.ts";
 import { overloaded, unavailable } from "./refusal.ts";
 
 const MAX_BYTES = 64 * 1024 * 1024;
@@ -59,8 +59,7 @@ export class PolicyCache {
     const known = this.peek(token) ?? this.#shared.get(token);
     if (known) return known;
 
-    if (!this.#loadsBySource.hasRoom(source)) throw overloaded("Too many tokens are being checked for this address");
-    this.#loadsBySource.take(source);
+    if (!this.#loadsBySource.tryTake(source)) throw overloaded("Too many tokens are being checked for this address");
     const load = this.#loadAndKeep(token);
     this.#shared.set(token, load);
     try {

@@ -1,5 +1,6 @@
 import { createServer, ServerResponse, STATUS_CODES, type IncomingMessage, type Server } from "node:http";
 import type { Socket } from "node:net";
+import { sleep } from "@humr/lib/async";
 import type { Logger } from "@humr/lib/logger";
 import type { Counter } from "prom-client";
 import { parseAuthority } from "../match/host.ts";
@@ -11,13 +12,13 @@ import type { CertificateAuthority } from "./authority.ts";
 import type { Connection, Connections } from "./connections.ts";
 import { Exchange, sendRefusal } from "./exchange.ts";
 import { isWebSocket } from "./handshakes.ts";
+import { COST, costOfRequest, type Pacer } from "./pacer.ts";
 import { serve, type PipelineDependencies } from "./pipeline.ts";
 import { malformed, privateDestination, Refusal, suspended, unauthenticated, unavailable } from "./refusal.ts";
 import { buildOrigin, parseAgentToken, parseTarget } from "./target.ts";
 import { openTunnel } from "./tunnel.ts";
 
 const MAX_CHALLENGES = 3;
-const MAX_PIPELINED = 32;
 const MAX_HEADER_BYTES = 32 * 1024;
 
 export interface ServerDependencies extends PipelineDependencies {
@@ -27,6 +28,7 @@ export interface ServerDependencies extends PipelineDependencies {
   authority: CertificateAuthority;
   guard: Guard;
   audit: AuditQueue;
+  pacer: Pacer;
   challenges: Counter;
 }
 
@@ -60,7 +62,7 @@ export class ProxyServer {
 
     const onRequest = (request: IncomingMessage, response: ServerResponse): void => {
       const connection = connections.of(request.socket);
-      if (connection && connection.responses.size < MAX_PIPELINED) void this.#request(connection, response);
+      if (connection && connections.tryHold(connection, response)) void this.#request(connection, response);
       else request.socket.destroy();
     };
     this.http.prependListener("connection", (socket: Socket) => connections.accept(socket));
@@ -83,23 +85,21 @@ export class ProxyServer {
   }
 
   async #request(connection: Connection, response: ServerResponse): Promise<void> {
-    const { connections, policies, audit } = this.#dependencies;
     const { tunnel, responses } = connection;
-    responses.set(response, undefined);
-    response.on("close", () => connections.finish(connection, response));
+    const { req: request } = response;
     let exchange: Exchange | undefined;
     try {
-      const target = parseTarget(response.req, tunnel?.origin);
+      const target = parseTarget(request, tunnel?.origin);
+      const token = tunnel?.token ?? parseAgentToken(request);
+      const agent = await this.#authenticate(connection, token, costOfRequest(request, target));
       if (!target)
         throw malformed(
           tunnel ? "The request must name a path" : "This is a proxy: the request must name an http or https URL",
         );
-      const token = tunnel?.token ?? parseAgentToken(response.req);
-      const agent = token && (policies.peek(token) ?? (await policies.get(token, connection.source)));
-      if (!agent) throw unauthenticated();
+      if (!token || !agent) throw unauthenticated();
       if (!responses.has(response)) return;
-      exchange = new Exchange(response, { target, token, agent }, audit);
-      connections.begin(connection, exchange);
+      exchange = new Exchange(response, { target, token, agent }, this.#dependencies);
+      this.#dependencies.connections.begin(connection, exchange);
       await serve(this.#dependencies, exchange);
     } catch (error) {
       const refusal = this.#toRefusal(error);
@@ -111,27 +111,45 @@ export class ProxyServer {
   }
 
   async #connect(connection: Connection, request: IncomingMessage): Promise<void> {
+    const { authority, connections } = this.#dependencies;
     const { socket } = request;
     try {
       const { host, port } = parseAuthority(request.url ?? "") ?? {};
+      const token = parseAgentToken(request);
+      const cost = COST.handshake + (host && !authority.hasSigned(host) ? COST.certificate : 0);
+      const agent = await this.#authenticate(connection, token, cost);
       if (!host || !port || connection.tunnel)
         throw malformed("CONNECT must name a host and a port, outside any tunnel");
-      const token = parseAgentToken(request);
-      const agent = token && (await this.#dependencies.policies.get(token, connection.source));
-      if (!agent) throw unauthenticated();
-      if (socket.destroyed) return;
+      if (!token || !agent) throw unauthenticated();
+      if (socket.destroyed || socket.readableEnded) return void socket.destroy();
       this.#admitTunnel(connection, agent, { host, port });
 
-      const secureContext = await this.#dependencies.authority.contextFor(host);
+      const secureContext = await authority.contextFor(host);
       openTunnel(socket, { secureContext, timeoutMs: this.#handshakeMs }, (inner, secure) => {
         connection.tunnel = { origin: buildOrigin(host, port, secure), token };
-        this.#dependencies.connections.attach(connection, inner);
+        connections.attach(connection, inner);
         this.#readHttp(inner);
       });
     } catch (error) {
       const refusal = this.#toRefusal(error);
       this.#refuseTunnel(socket, refusal, refusal.status === 407 && this.#mayTryAgain(connection));
     }
+  }
+
+  /** Finds the token's agent, and waits for as long as the work should. Whoever is to be refused waits too. */
+  async #authenticate(
+    connection: Connection,
+    token: string | undefined,
+    cost: number,
+  ): Promise<AgentPolicy | undefined> {
+    const { policies, pacer } = this.#dependencies;
+    const { source, closed } = connection;
+    const agent = token === undefined ? undefined : (policies.peek(token) ?? (await policies.get(token, source)));
+    const delayMs = agent ? pacer.charge(agent, cost) : pacer.chargeStranger(source);
+    if (delayMs === 0) return agent;
+    await sleep(delayMs, closed);
+    // Access may have been revoked meanwhile.
+    return token && agent && !closed.aborted ? policies.get(token, source) : agent;
   }
 
   /** Rules wait for the requests inside, where a client shows the refusal's body. @throws Refusal */

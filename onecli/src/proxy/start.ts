@@ -13,6 +13,7 @@ import { AuditQueue } from "./audit-queue.ts";
 import { CertificateAuthority } from "./authority.ts";
 import { Connections } from "./connections.ts";
 import { Forwarder } from "./forwarder.ts";
+import { Pacer } from "./pacer.ts";
 import { review } from "./pipeline.ts";
 import { PolicyCache } from "./policy-cache.ts";
 import { RateLimiter } from "./rate-limiter.ts";
@@ -29,7 +30,8 @@ export async function startProxy(
 ): Promise<{ port: number }> {
   const authority = new CertificateAuthority(config);
   const guard = new Guard(config, resolve);
-  const forwarder = new Forwarder(config, new Dialer(config, guard));
+  const pacer = new Pacer(config.FAIR_REQUESTS_PER_SECOND);
+  const forwarder = new Forwarder(config, new Dialer(config, guard), pacer);
   const store = await openStore(config, service);
   const changes = new Changes(config, service);
   const shared = { providers: config.OAUTH_PROVIDERS, adminRules: config.ADMIN_RULES.map(compileRule) };
@@ -40,6 +42,7 @@ export async function startProxy(
     authority,
     guard,
     forwarder,
+    pacer,
     connections,
     keyring: store.keyring,
     logger: service.logger,

@@ -9,6 +9,8 @@ export interface Origin {
   secure: boolean;
   /** The value of the Host header, which is always rebuilt from the address that is dialled. */
   authority: string;
+  /** The scheme and the authority. */
+  url: string;
 }
 
 /** A request as rules and credentials see it. */
@@ -24,12 +26,8 @@ export interface Target {
 }
 
 export function buildOrigin(host: string, port: number, secure: boolean): Origin {
-  return {
-    host,
-    port,
-    secure,
-    authority: formatAuthority({ host, port: port === (secure ? 443 : 80) ? undefined : port }),
-  };
+  const authority = formatAuthority({ host, port: port === (secure ? 443 : 80) ? undefined : port });
+  return { host, port, secure, authority, url: `${secure ? "https" : "http"}://${authority}` };
 }
 
 function splitUrl(url: string): [origin: Origin | undefined, resource: string] {
