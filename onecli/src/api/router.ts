@@ -2,9 +2,10 @@ import { parseBearer } from "@humr/lib/http";
 import { InvalidTokenError } from "@humr/lib/oidc/errors";
 import type { AccessClaims, TokenVerifier } from "@humr/lib/oidc/verifier";
 import { REGISTRAR_ROLE, subjectSchema } from "@humr/lib/onecli/registrar";
-import express, { Router } from "express";
+import { Router } from "express";
 import { z } from "zod";
 import { RequestError } from "../errors.ts";
+import { Admission } from "./admission.ts";
 import { asId, type Call, type Dependencies, type OwnerCall, type Routes } from "./route.ts";
 import { agentRoutes } from "./routes/agents.ts";
 import { approvalRoutes } from "./routes/approvals.ts";
@@ -17,8 +18,6 @@ import { ruleRoutes } from "./routes/rules.ts";
 import { secretRoutes } from "./routes/secrets.ts";
 import { userRoutes } from "./routes/user.ts";
 
-export const MAX_BODY_BYTES = 256 * 1024;
-
 const OWNER_ROUTES = [
   agentRoutes,
   secretRoutes,
@@ -29,15 +28,6 @@ const OWNER_ROUTES = [
   userRoutes,
   containerRoutes,
 ];
-
-// Tokens travel in a header, so no browser can be tricked into a call, and the content type need not be checked.
-const jsonParser = express.json({ limit: MAX_BODY_BYTES, type: () => true });
-
-function readBody({ request, response }: Call): Promise<void> {
-  return new Promise((resolve, reject) =>
-    jsonParser(request, response, (error?: Error) => (error ? reject(error) : resolve())),
-  );
-}
 
 function isRegistrar(claims: AccessClaims, audience: string): boolean {
   const schema = z.object({ [audience]: z.object({ roles: z.array(z.unknown()) }) });
@@ -64,6 +54,7 @@ function ownerCall({ store, ...call }: Call, claims: AccessClaims): OwnerCall {
 /** Every route belongs to one kind of caller, and is refused to the others before its body is read. */
 export function buildRouter(dependencies: Dependencies, verifier: TokenVerifier): Router {
   const router = Router();
+  const admission = new Admission();
   const audience = dependencies.config.OAUTH_AUDIENCE;
 
   async function admit(call: Call, caller: "owner" | "registrar"): Promise<AccessClaims> {
@@ -73,15 +64,17 @@ export function buildRouter(dependencies: Dependencies, verifier: TokenVerifier)
     if (isRegistrar(claims, audience) !== (caller === "registrar")) {
       throw new RequestError(403, `Only ${caller === "owner" ? "a user" : "the registrar"} may do this`);
     }
-    await readBody(call);
     return claims;
   }
 
-  function mount<Context>(routes: Routes<Context>, enter: (call: Call) => Context | Promise<Context>): void {
+  function mount<Context>(
+    routes: Routes<Context>,
+    serve: (call: Call, handle: (context: Context) => unknown) => unknown,
+  ): void {
     for (const [name, handle] of Object.entries(routes)) {
       const [method, path] = name.toLowerCase().split(" ") as ["get" | "post" | "put" | "patch" | "delete", string];
       router[method](path, async (request, response) => {
-        const result = await handle(await enter({ ...dependencies, request, response }));
+        const result = await serve({ ...dependencies, request, response }, handle);
         if (response.headersSent) return;
         if (result === undefined) response.status(204).end();
         else response.json(result);
@@ -89,8 +82,20 @@ export function buildRouter(dependencies: Dependencies, verifier: TokenVerifier)
     }
   }
 
-  mount(publicRoutes, (call) => call);
-  mount(registrarRoutes, (call) => admit(call, "registrar").then(() => call));
-  for (const routes of OWNER_ROUTES) mount(routes, async (call) => ownerCall(call, await admit(call, "owner")));
+  mount(publicRoutes, (call, handle) => handle(call));
+  mount(registrarRoutes, async (call, handle) => {
+    await admit(call, "registrar");
+    await admission.readBody(call.request, call.response);
+    return handle(call);
+  });
+  for (const routes of OWNER_ROUTES) {
+    mount(routes, async (call, handle) => {
+      const claims = await admit(call, "owner");
+      return admission.asOwner(claims.sub, async () => {
+        await admission.readBody(call.request, call.response);
+        return handle(ownerCall(call, claims));
+      });
+    });
+  }
   return router;
 }

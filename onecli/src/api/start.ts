@@ -16,10 +16,20 @@ import type { ApiConfig } from "../settings.ts";
 import { Changes } from "../store/changes.ts";
 import { openStore } from "../store/startup.ts";
 import type { Store } from "../store/store.ts";
+import { tooLarge } from "./admission.ts";
 import { readCaBundle } from "./ca-bundle.ts";
-import { buildRouter, MAX_BODY_BYTES } from "./router.ts";
+import { buildRouter } from "./router.ts";
 
 const EXPIRE_EVERY_MS = 10 * 60_000;
+/** Each open page of the UI keeps one, to wait for approvals. */
+const MAX_CONNECTIONS = 5000;
+const DEADLINES = {
+  headersTimeout: 10_000,
+  requestTimeout: 30_000,
+  connectionsCheckingInterval: 1000,
+  // Idle connections outlive the clients' own limit, so that it is the client who closes them.
+  keepAliveTimeout: 65_000,
+};
 
 export async function startApi(config: ApiConfig, service: Service): Promise<{ port: number; router: Router }> {
   readCaBundle(config);
@@ -37,8 +47,8 @@ export async function startApi(config: ApiConfig, service: Service): Promise<{ p
 
   const expiring = expireRecords(store, config.AUDIT_RETENTION_DAYS, service);
   service.onStop(() => expiring);
-  // Idle connections outlive the clients' own limit, so that it is the client who closes them.
-  const server = createServer({ requestTimeout: 30_000, headersTimeout: 10_000, keepAliveTimeout: 65_000 }, app);
+  const server = createServer(DEADLINES, app);
+  server.maxConnections = MAX_CONNECTIONS;
   return { port: await service.listen(server, config.PORT), router };
 }
 
@@ -73,7 +83,7 @@ function explain(error: unknown): [status: number, text: string] {
   if (error instanceof InvalidTokenError) return [401, error.message];
   if (error instanceof IssuerUnavailableError) return [503, "The identity provider is unavailable. Try again shortly"];
   const unreadable = unreadableSchema.safeParse(error).data;
-  if (unreadable?.status === 413) return [413, `The request is larger than ${MAX_BODY_BYTES / 1024} KiB`];
+  if (unreadable?.status === 413) return explain(tooLarge());
   if (unreadable) return [400, "The request has a malformed path, or a body that is not JSON"];
   if (isDatabaseOutage(error)) return [503, "Credentials are unavailable at the moment. Try again shortly"];
   return [500, "Something went wrong on our side"];

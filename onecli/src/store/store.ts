@@ -5,6 +5,11 @@ import { CamelCasePlugin, sql, type Kysely, type Transaction, type TransactionBu
 import { RequestError } from "../errors.ts";
 import type { StoreConfig } from "../settings.ts";
 import type { Actor, Tables } from "./tables.ts";
+import { Turns } from "./turns.ts";
+
+/** An owner's changes wait for one another, each holding a connection, and must leave some for other owners. */
+const CONNECTIONS_PER_OWNER = 3;
+const MAX_WAIT_MS = 10_000;
 
 /** One transaction that can see and write one owner's rows. Queries name the owner as well: either guard is enough. */
 export interface Scope {
@@ -20,6 +25,7 @@ export class Store {
   /** Outside a Scope, a server's role sees no row. Only the functions that work across owners are of use here. */
   readonly db: Kysely<Tables>;
   readonly keyring: Keyring;
+  readonly #turns = new Turns(CONNECTIONS_PER_OWNER, MAX_WAIT_MS);
 
   constructor(config: StoreConfig, logger: Logger, statementTimeoutMs?: number) {
     const camelCase = new CamelCasePlugin({ maintainNestedObjectKeys: true });
@@ -60,10 +66,12 @@ export class Store {
   }
 
   #within<Result>(transaction: TransactionBuilder<Tables>, owner: string, work: Work<Result>): Promise<Result> {
-    return transaction.execute(async (db) => {
-      await sql`select set_config('onecli.owner', ${owner}, true)`.execute(db);
-      return work({ db, owner, actor: "system", keyring: this.keyring });
-    });
+    return this.#turns.run(owner, () =>
+      transaction.execute(async (db) => {
+        await sql`select set_config('onecli.owner', ${owner}, true)`.execute(db);
+        return work({ db, owner, actor: "system", keyring: this.keyring });
+      }),
+    );
   }
 }
 
