@@ -37,6 +37,7 @@ export async function startApi(config: ApiConfig, service: Service): Promise<{ p
   const changes = new Changes(config, service);
   const providerClient = new ProviderClient(config, service);
   const verifier = new TokenVerifier(new Issuer(config.OAUTH_ISSUER, config.OAUTH_INTERNAL_URL));
+  await verifier.prepare(service.logger);
   const router = buildRouter({ config, store, changes, providerClient }, verifier);
 
   const app = express().disable("x-powered-by").disable("etag");
