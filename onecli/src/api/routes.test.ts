@@ -171,7 +171,8 @@ test("rules: a patch changes only what it names, null clears, and the number is 
   const cleared = await user.must(`PATCH /rules/${rule.id}`, { agentIdentifier: null, method: null });
   expect(cleared).toMatchObject({ agentId: null, method: null, enabled: false });
 
-  const answers = await Promise.allSettled(Array.from({ length: 202 }, () => user.addRule({ action: "allow" })));
+  for (let count = 0; count < 180; count++) await user.addRule({ action: "allow" });
+  const answers = await Promise.allSettled(Array.from({ length: 22 }, () => user.addRule({ action: "allow" })));
   const refusals = answers.filter(({ status }) => status === "rejected").map(({ reason }) => reason.message);
   expect(refusals).toEqual(Array(3).fill(expect.stringContaining("at most 200 rules")));
 });
