@@ -30,6 +30,7 @@ export type SyncReason =
   | "TemplateInvalid"
   | "QuotaExceeded"
   | "Rejected"
+  | "KubernetesPending"
   | "RegistrationPending"
   | "NetworkPolicyPending";
 

@@ -197,8 +197,12 @@ test("suspension pauses an owner's schedules, and a quota keeps the oldest", asy
 test("a leader killed mid-run leaves the run interrupted, never repeated and never overlapped", async () => {
   const [name, settled] = [uniqueName("failover"), uniqueName("settled")];
   const task = "[ -e /tmp/once ] || { touch /tmp/once; sleep 603; }";
+  const limited = uniqueName("limited");
+  await createAgent(limited, { trigger: { command: ["node", "-e", TRIGGER], timeout: "12s" } });
   await apply([schedule(name, { rrule: "FREQ=HOURLY", start: inSeconds(3), task }), schedule(settled, {})]);
   await poll(() => isRunning(603)).toBe(true);
+  const overrun = await runOnce("sleep 604", { on: limited });
+  await poll(() => isRunning(604, limited)).toBe(true);
   const { resourceVersion } = (await get("configmap", settled)).metadata;
 
   const holders = (await list("leases", ...IN_RELEASE)).map(({ spec }) => spec.holderIdentity ?? "");
@@ -210,6 +214,9 @@ test("a leader killed mid-run leaves the run interrupted, never repeated and nev
     history: [{ reason: "OperatorStopped" }],
   });
   expect([await payloadsOf(name), await isRunning(603)]).toEqual([[expect.anything()], true]);
+  // The new leader holds a run that it did not start to its time-out.
+  await poll(() => isRunning(604, limited)).toBe(false);
+  expect(await historyOf(overrun)).toEqual(["OperatorStopped"]);
 
   await poll(async () => (await servicePods("operator")).length).toBe(operators.length);
   await request(name);

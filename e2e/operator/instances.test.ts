@@ -1,6 +1,6 @@
 import { expect, test } from "@playwright/test";
 import { apiFor } from "../support/api.ts";
-import { GREETER_HOST, inAgent, kubectl } from "../support/cluster.ts";
+import { apply, get, GREETER_HOST, inAgent, kubectl, psql } from "../support/cluster.ts";
 import { createUser, uniqueName } from "../support/keycloak.ts";
 import {
   annotate,
@@ -11,6 +11,7 @@ import {
   countAgents,
   createInstance,
   createTemplate,
+  createTenant,
   eventsOf,
   expectSamePod,
   holds,
@@ -229,6 +230,66 @@ test("a restored instance finds its files, and a second one with its key neither
   await createInstance({ ...withKey, name });
   await waitForNewPod(name, pod);
   expect(await inAgent(name, "cat ~/file")).toBe("kept\n");
+});
+
+test("a token that the database has lost is replaced unaided, and so are a restored child's owner references", async () => {
+  const name = await createInstance({ templateName: await createTemplate() });
+  const [pod, key] = [await waitForNewPod(name), await keyOf(name)];
+  const connect = () => inAgent(name, `curl -s -o /dev/null -w '%{http_connect}' https://${GREETER_HOST} || true`);
+  expect(await connect()).toBe("200");
+  await psql("onecli", `delete from agents where identifier = '${key}'`);
+  const healed = await waitForNewPod(name, pod);
+  expect([await countAgents(key), await connect()]).toEqual([1, "200"]);
+
+  // An owner that exists, so that the garbage collector does not come first.
+  const { metadata: other } = await api.configMaps.create({ metadata: testMetadata("other") });
+  const ownerReferences = [{ apiVersion: "v1", kind: "ConfigMap", name: other.name, uid: other.uid, controller: true }];
+  for (const [collection, child] of [
+    [api.statefulSets, name],
+    [api.secrets, `agent-${key}`],
+  ]) {
+    await collection.patch(child, { metadata: { ownerReferences } });
+    await poll(async () => (await collection.get(child))?.metadata.ownerReferences).toMatchObject([{ name }]);
+  }
+  await expectSamePod(name, healed);
+});
+
+test("a claim grows with its mount where the storage class and the quota allow, and the pod stays", async () => {
+  const owner = uniqueName("owner");
+  const { name: storageClassName } = testMetadata("growing");
+  const { provisioner, volumeBindingMode } = await get("storageclass", "standard");
+  const storageClass = { apiVersion: "storage.k8s.io/v1", kind: "StorageClass", metadata: { name: storageClassName } };
+  const mountsOf = (size) => [
+    { path: "/a-growing", persist: true, size, storageClassName },
+    { path: "/b-fixed", persist: true, size },
+  ];
+  const sizes = async () =>
+    (await claimsOf(name))
+      .map(({ metadata: { annotations }, spec }) =>
+        [
+          annotations["humr.ai/mount-path"],
+          spec.resources.requests.storage,
+          annotations["humr.ai/refused-size"],
+        ].join(),
+      )
+      .sort();
+  const tenant = await createTenant({ subject: owner, quota: { storage: "25Mi" } });
+  const templateName = await createTemplate({ mounts: mountsOf("10Mi") });
+  const name = await createInstance({ owner, templateName });
+  try {
+    await apply({ ...storageClass, provisioner, volumeBindingMode, allowVolumeExpansion: true });
+    const pod = await waitForNewPod(name);
+    await api.agentTemplates.patch(templateName, { spec: { mounts: mountsOf("20Mi") } });
+    await holds(async () => expect(await sizes()).toEqual(["/a-growing,10Mi,", "/b-fixed,10Mi,"]), 1000);
+    await api.tenants.patch(tenant, { spec: { quota: { storage: "40Mi" } } });
+    await poll(sizes).toEqual(["/a-growing,20Mi,", "/b-fixed,10Mi,20Mi"]);
+    await expectSamePod(name, pod);
+    expect((await statusOf(name)).error).toBeUndefined();
+    await api.configMaps.delete(name);
+    await poll(() => claimsOf(name)).toEqual([]);
+  } finally {
+    await kubectl(["delete", "storageclass", storageClassName, "--ignore-not-found"]);
+  }
 });
 
 test("a grant's placeholders restart nothing, and are there at the next start", async () => {

@@ -1,15 +1,16 @@
 import { randomUUID } from "node:crypto";
 import { formatTime } from "@humr/crds/conditions";
 import type { KubeClient } from "@humr/lib/kube/client";
+import type { Collection } from "@humr/lib/kube/collection";
 import { hasStatus } from "@humr/lib/kube/errors";
-import { events, type KubeEvent } from "@humr/lib/kube/resources";
+import { events, type KubeEvent, type KubeObject } from "@humr/lib/kube/resources";
 import type { Logger } from "@humr/lib/logger";
 import { digest } from "./digest.ts";
 
 const MAX_PENDING = 1000;
 const MAX_MESSAGE_LENGTH = 1000;
 
-export interface EventSubject {
+interface EventSubject {
   apiVersion: string;
   kind: string;
   namespace: string;
@@ -37,12 +38,17 @@ export class EventRecorder {
     this.#logger = logger;
   }
 
-  record(subject: EventSubject, content: EventContent): void {
+  record<Item extends KubeObject>(
+    { resource, namespace }: Collection<Item>,
+    { name, uid }: { name: string; uid: string },
+    content: EventContent,
+  ): void {
     if (this.#pending >= MAX_PENDING) return;
+    const subject = { apiVersion: resource.apiVersion, kind: resource.kind, namespace, name, uid };
     const event = buildEvent(subject, content, this.#kube.name);
     this.#pending++;
     this.#last = this.#last
-      .then(() => this.#kube.collection(events, subject.namespace).create(event))
+      .then(() => this.#kube.collection(events, namespace).create(event))
       .catch((error: unknown) => {
         if (!hasStatus(error, 409)) this.#logger.warn("Recording an Event failed", { error, reason: content.reason });
       })
@@ -51,12 +57,12 @@ export class EventRecorder {
 }
 
 function buildEvent(subject: EventSubject, { type, reason, message, once }: EventContent, source: string): KubeEvent {
-  const { apiVersion, kind, namespace, name, uid } = subject;
+  const { name, uid } = subject;
   const now = formatTime(Date.now());
   const prefix = name.slice(0, 200).replace(/[.-]+$/, "");
   return {
     metadata: { name: `${prefix}.${digest([uid, once ?? randomUUID()]).slice(0, 16)}` },
-    involvedObject: { apiVersion, kind, namespace, name, uid },
+    involvedObject: subject,
     type,
     reason,
     message: message.slice(0, MAX_MESSAGE_LENGTH),

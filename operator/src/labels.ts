@@ -17,6 +17,8 @@ export const NOTE = {
   token: "humr.ai/token-digest",
   /** On a volume claim: the mount that it serves. */
   mountPath: "humr.ai/mount-path",
+  /** On a volume claim: the size that Kubernetes would not grow it to, which is not asked for again. */
+  refusedSize: "humr.ai/refused-size",
 } as const;
 
 export function componentLabels(release: string, component: string): Record<string, string> {

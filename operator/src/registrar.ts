@@ -3,7 +3,7 @@ import { requestJson, type JsonResponse } from "@humr/lib/http";
 import { Issuer } from "@humr/lib/oidc/issuer";
 import { requestTokens } from "@humr/lib/oidc/token-endpoint";
 import { errorSchema } from "@humr/lib/onecli/common";
-import { caBundleSchema, registrationSchema, type Registration } from "@humr/lib/onecli/registrar";
+import { caBundleSchema, registrationSchema, unknownTokensSchema, type Registration } from "@humr/lib/onecli/registrar";
 import type { OperatorConfig } from "./settings.ts";
 
 const TIMEOUT_MS = 5000;
@@ -50,6 +50,13 @@ export class Registrar {
 
   async remove({ owner, key }: Agent): Promise<void> {
     await this.#call("/agents/remove", { owner: owner.subject, identifier: key });
+  }
+
+  /** Those of the hashes whose token OneCLI does not know. */
+  async findUnknownTokens(tokenHashes: string[]): Promise<string[]> {
+    return (
+      unknownTokensSchema.safeParse(await this.#call("/agents/check", { tokenHashes })).data?.unknown ?? unreadable()
+    );
   }
 
   async caBundle(): Promise<string> {

@@ -63,6 +63,8 @@ export const operatorSettings = z.object({
   PROXY_EGRESS: egressRules.default([{}]),
   /** How many instances are reconciled at once. */
   CONCURRENCY: setting.count.max(256).default(16),
+  /** How many Ready pods of one template are replaced at once. */
+  ROLLOUT_PODS: setting.count.default(10),
 });
 
 export type OperatorConfig = z.infer<typeof operatorSettings>;

@@ -12,6 +12,8 @@ import { deleteAll, setFinalizer } from "./writes.ts";
 
 /** A burst of changes in usage makes one write. */
 const USAGE_DELAY_MS = 1000;
+/** A suspension is told to OneCLI again, which puts a restored database right. */
+const RETELL_MS = 60_000;
 
 const OUTCOMES = {
   Active: "The owner may use Humr within the quota.",
@@ -37,8 +39,7 @@ export function buildTenantStatus(
 /** Carries suspensions and purges out, and keeps each Tenant's status. Keys are owner labels. */
 export function startTenantController(context: Context, ledger: Ledger): void {
   const { caches, signal } = context;
-  // Told once in each term, which puts a restored database right.
-  const toldSuspended = new Set<string>();
+  const toldSuspended = new Map<string, number>();
   const queue = context.createQueue({
     name: "tenants",
     concurrency: 4,
@@ -56,22 +57,24 @@ export function startTenantController(context: Context, ledger: Ledger): void {
 
 interface TenantContext extends Context {
   ledger: Ledger;
-  toldSuspended: Set<string>;
+  /** By owner, when OneCLI was last told of the suspension. */
+  toldSuspended: Map<string, number>;
 }
 
-async function reconcileOwner(owner: string, context: TenantContext): Promise<undefined> {
+async function reconcileOwner(owner: string, context: TenantContext): Promise<number | undefined> {
   const { caches, config } = context;
   const tenants = caches.tenants.by("owner", owner);
   const subject = tenants[0]?.spec.subject;
   if (subject === undefined) {
     context.toldSuspended.delete(owner);
-    return;
+    return undefined;
   }
   const { suspended, purge } = standingFor(caches, config.DEFAULT_QUOTA, owner);
   try {
     await syncSuspension({ owner, subject, suspended, tenants }, context);
     const outcome = suspended ? "Suspended" : "Active";
     await report(tenants, purge ? await purgeOwner(owner, subject, context) : outcome, context);
+    return suspended ? RETELL_MS : undefined;
   } catch (error) {
     if (error instanceof RegistrarError) await report(tenants, "CredentialServiceUnavailable", context);
     throw error;
@@ -93,9 +96,9 @@ async function syncSuspension(
   for (const tenant of tenants.filter((each) => needsMark(each) && !isMarked(each))) {
     await setFinalizer(tenant, true, api.tenants, caches.tenants);
   }
-  if (suspended && !toldSuspended.has(owner)) {
+  if (suspended && performance.now() - (toldSuspended.get(owner) ?? -Infinity) >= RETELL_MS / 2) {
     await registrar.setSuspended(subject, true);
-    toldSuspended.add(owner);
+    toldSuspended.set(owner, performance.now());
   }
   if (!suspended && (toldSuspended.has(owner) || tenants.some(mayBeSuspended))) {
     toldSuspended.delete(owner);
@@ -151,7 +154,6 @@ async function report(tenants: Tenant[], outcome: Outcome, context: TenantContex
     if (written) caches.tenants.noteWrite(written);
     if (outcome === (readyCondition(tenant)?.reason ?? "Active")) continue;
     const type = outcome === "CredentialServiceUnavailable" ? "Warning" : "Normal";
-    const subject = { ...api.tenants.resource, namespace: api.tenants.namespace, name, uid };
-    events.record(subject, { type, reason: outcome, message: OUTCOMES[outcome] });
+    events.record(api.tenants, { name, uid }, { type, reason: outcome, message: OUTCOMES[outcome] });
   }
 }

@@ -10,6 +10,8 @@ import { BlockedError, registrationPending } from "./instances/blocked.ts";
 import { watchChildren, type Children } from "./instances/children.ts";
 import { startInstanceController } from "./instances/controller.ts";
 import { Ledger } from "./instances/ledger.ts";
+import { Rollout } from "./instances/rollout.ts";
+import { Tokens } from "./instances/tokens.ts";
 import { startPolicyController } from "./policies/controller.ts";
 import { Queue } from "./queue.ts";
 import { Registrar } from "./registrar.ts";
@@ -87,7 +89,8 @@ async function runControllers(context: Context, children: Watched<Children>): Pr
     if (!hasTrustBundle()) throw registrationPending();
   };
   const ledger = new Ledger(context);
-  startInstanceController({ ...context, ledger, requirePlatform, leadingSinceMs: Date.now() });
+  const [rollout, tokens] = [new Rollout(context), new Tokens(context)];
+  startInstanceController({ ...context, ledger, rollout, tokens, requirePlatform, leadingSinceMs: Date.now() });
   startTenantController(context, ledger);
   startTemplateController(context);
   await runScheduler(context);

@@ -38,6 +38,14 @@ export function instanceOf(name, { owner = undefined, key = undefined, ...spec }
   };
 }
 
+export function podOf({ name, ownerLabel, key }, { revision = undefined, ready = false, ...metadata } = {}) {
+  const labels = { "humr.ai/instance": name, "humr.ai/owner": ownerLabel, "humr.ai/key": key };
+  return {
+    metadata: { name: `${name}-0`, labels: { ...labels, "controller-revision-hash": revision }, ...metadata },
+    status: { conditions: [{ type: "Ready", status: ready ? "True" : "False" }] },
+  };
+}
+
 /** The operator's caches, empty, with ways to show them an object and its removal. */
 export function createWorld() {
   const logger = createTestLogger();
@@ -58,6 +66,7 @@ export function createWorld() {
       caches[kind].observe("ADDED", stored(object));
       return caches[kind].get(object.metadata.name);
     },
-    remove: (kind, name) => caches[kind].observe("DELETED", stored({ metadata: { name } })),
+    remove: (kind, name) =>
+      caches[kind].observe("DELETED", stored({ metadata: { name, uid: caches[kind].get(name)?.uid } })),
   };
 }

@@ -3,7 +3,7 @@ import { ignoreNotFound } from "@humr/lib/kube/errors";
 import type { Metadata, StatefulSet, Stored } from "@humr/lib/kube/resources";
 import type { Context } from "../context.ts";
 import { digest } from "../digest.ts";
-import { metadataDigest, NOTE } from "../labels.ts";
+import { controllerUid, metadataDigest, NOTE } from "../labels.ts";
 import type { Workload } from "./children.ts";
 
 type ManagedFields = NonNullable<Metadata["managedFields"]>;
@@ -32,6 +32,11 @@ export async function applyWorkload(
     return applied;
   };
 
+  // A restored one names the ConfigMap's former UID. An apply would add to that, and there can be only one controller.
+  if (current && current.controllerUid !== controllerUid(desired.metadata)) {
+    const { ownerReferences } = desired.metadata;
+    await api.workloads.patch(current.name, { metadata: { uid: current.uid, ownerReferences } });
+  }
   const wasEdited = current && current.appliedDigest === undefined;
   const live = wasEdited ? await takeOver(current.name, context) : undefined;
   const generation = live?.metadata.generation ?? current?.generation ?? 0;

@@ -1,11 +1,11 @@
 import type { SyncReason } from "@humr/crds/instance-status";
-import { hasStatus } from "@humr/lib/kube/errors";
+import { hasStatus, KubeError, KubeUnavailableError } from "@humr/lib/kube/errors";
 import { RegistrarError } from "../registrar.ts";
 
 /** Nobody can say whose instance this is, so it may not keep a pod. Any other block leaves a running pod alone. */
 const DISOWNING: readonly SyncReason[] = ["OwnerMissing", "OwnerMismatch", "IdentityChanged", "DuplicateKey"];
 /** These pass by themselves. */
-const PENDING: readonly SyncReason[] = ["RegistrationPending", "NetworkPolicyPending"];
+const PENDING: readonly SyncReason[] = ["KubernetesPending", "RegistrationPending", "NetworkPolicyPending"];
 
 /** Why an instance cannot be brought to its spec. Its owner reads the message. */
 export class BlockedError extends Error {
@@ -48,6 +48,10 @@ export function registrationPending(cause?: unknown): BlockedError {
 export function asBlock(error: unknown): BlockedError {
   if (error instanceof BlockedError) return error;
   if (error instanceof RegistrarError) return registrationPending(error);
+  if (error instanceof KubeUnavailableError || (error instanceof KubeError && error.status >= 500)) {
+    const message = "Waiting for Kubernetes, which failed to store one of the instance's objects.";
+    return new BlockedError("KubernetesPending", message, { cause: error });
+  }
   if (!hasStatus(error, 400, 403, 422)) throw error;
   const message = `Kubernetes refused one of the instance's objects: ${error.message.slice(0, 500)}`;
   return new BlockedError("Rejected", message, { cause: error });

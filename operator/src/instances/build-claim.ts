@@ -5,9 +5,13 @@ import { digest } from "../digest.ts";
 import { childMetadata, NOTE } from "../labels.ts";
 import type { Identity } from "./instance.ts";
 
+export function claimNameOf({ name, owner, key }: Identity, path: string): string {
+  return `${name}-${digest([owner.label, key, path]).slice(0, 12)}`;
+}
+
 /** It has no owner reference, so that nothing but the finalizer or a purge deletes a user's files. */
 export function buildClaim(identity: Identity, mount: Mount, defaultClass?: string): VolumeClaim {
-  const name = `${identity.name}-${digest([identity.owner.label, identity.key, mount.path]).slice(0, 12)}`;
+  const name = claimNameOf(identity, mount.path);
   const annotations = { [NOTE.mountPath]: mount.path, [ANNOTATION.key]: identity.key };
   const { ownerReferences, ...metadata } = childMetadata(identity, name, annotations);
   return {

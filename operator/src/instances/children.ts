@@ -1,3 +1,4 @@
+import { hash } from "node:crypto";
 import { LABEL } from "@humr/crds/labels";
 import type { KubeClient } from "@humr/lib/kube/client";
 import { pods, secrets, statefulSets, volumeClaims } from "@humr/lib/kube/resources";
@@ -40,11 +41,15 @@ export interface AgentSecret extends Child {
   /** Undefined if the data is not what we wrote. */
   dataDigest: string | undefined;
   tokenDigest: string;
+  /** As OneCLI knows the token. */
+  tokenHash: string;
 }
 
 export interface Claim extends Child {
   mountPath: string | undefined;
   bytes: number;
+  bound: boolean;
+  refusedSize: string | undefined;
 }
 
 export const TOKEN_VARIABLE = "HUMR_PROXY_TOKEN";
@@ -85,12 +90,14 @@ export function readAgentSecret(secret: Stored<Secret>): AgentSecret {
     metadataDigest: metadataDigest(metadata),
     dataDigest: metadata.annotations?.[NOTE.data] === dataDigest ? dataDigest : undefined,
     tokenDigest: digest(data?.[TOKEN_VARIABLE]),
+    tokenHash: hash("sha256", Buffer.from(data?.[TOKEN_VARIABLE] ?? "", "base64")),
   };
 }
 
 export function readClaim(claim: Stored<VolumeClaim>): Claim {
   const bytes = Math.round(readQuantity(claim.spec?.resources?.requests?.storage));
-  return { ...readChild(claim), mountPath: claim.metadata.annotations?.[NOTE.mountPath], bytes };
+  const { [NOTE.mountPath]: mountPath, [NOTE.refusedSize]: refusedSize } = claim.metadata.annotations ?? {};
+  return { ...readChild(claim), mountPath, bytes, bound: claim.status?.phase === "Bound", refusedSize };
 }
 
 /** What the operator makes for instances. Only the leader follows it, from a list taken after it won. */

@@ -6,10 +6,11 @@ import { belongsTo, type Child } from "./children.ts";
 import type { InstanceContext } from "./converge.ts";
 import { oldestFirst, type Instance } from "./instance.ts";
 import { reconcileInstance } from "./reconcile.ts";
+import { isRewordedRefusal } from "./status.ts";
 
 /** Queues an instance whenever anything that it depends on changes. */
 export function startInstanceController(context: InstanceContext): void {
-  const { caches, config, ledger, signal } = context;
+  const { caches, config, ledger, rollout, signal, tokens } = context;
   const queue = context.createQueue({
     name: "instances",
     concurrency: config.CONCURRENCY,
@@ -21,9 +22,10 @@ export function startInstanceController(context: InstanceContext): void {
   };
   const addByKey = ({ key = "" }: Pick<Child, "key">): void => addAll(caches.instances.by("key", key));
 
-  follow(caches.instances, signal, (instance) => {
-    queue.add(instance.name);
-    addByKey(instance);
+  subscribe(caches.instances, signal, (name, now, before) => {
+    if (isRewordedRefusal(now, before)) return; // Our own write, which must not cut the back-off short.
+    queue.add(name);
+    for (const instance of [before, now]) if (instance) addByKey(instance);
   });
   follow(caches.workloads, signal, ({ name }) => queue.add(name));
   follow(caches.pods, signal, ({ instance }) => queue.add(instance));
@@ -40,7 +42,8 @@ export function startInstanceController(context: InstanceContext): void {
     if (now && now.uid === before?.uid && now.generation === before.generation) return;
     for (const tenant of [before, now]) if (tenant) addAll(caches.instances.by("owner", tenant.ownerLabel));
   });
-  ledger.onRoom = (name) => queue.add(name);
+  ledger.onRoom = rollout.onTurn = (name) => queue.add(name);
+  tokens.startChecking(({ key = "" }) => addAll(caches.instances.by("key", key), "bulk"));
 
   addAll(caches.instances.list(), "bulk");
   for (const { name } of caches.workloads.list()) if (!caches.instances.get(name)) queue.add(name, "bulk");

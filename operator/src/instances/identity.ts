@@ -32,7 +32,7 @@ export function podOf(instance: Instance, caches: Caches): AgentPod | undefined 
   return belongsTo(pod, instance) ? pod : undefined;
 }
 
-export function claimsOf(instance: Instance, caches: Caches): Claim[] {
+export function claimsOf(instance: Pick<Instance, "ownerLabel" | "key">, caches: Caches): Claim[] {
   return caches.claims.by("key", instance.key ?? "").filter((claim) => belongsTo(claim, instance));
 }
 

@@ -1,6 +1,6 @@
 import { demandOf } from "@humr/crds/quota";
 import { KubeError } from "@humr/lib/kube/errors";
-import { configWith, createWorld, instanceOf, keyOf, templateWith } from "../../test/world.ts";
+import { configWith, createWorld, instanceOf, keyOf, podOf, templateWith } from "../../test/world.ts";
 import { buildWorkload } from "./build-workload.ts";
 import { holdsKey, requireIdentity } from "./identity.ts";
 import { Ledger } from "./ledger.ts";
@@ -50,12 +50,7 @@ test("a place is kept through a repair, and offered, oldest first, once the pod 
   expect([third, second].map((instance) => ledger.request(instance, RUNNING, ONE))).not.toContain(undefined);
   putWorkload(first);
 
-  world.put("pods", {
-    metadata: {
-      name: "first-0",
-      labels: { "humr.ai/instance": "first", "humr.ai/owner": "alice", "humr.ai/key": first.key },
-    },
-  });
+  world.put("pods", podOf(first));
   ledger.request(first, RESTING, ONE);
   putWorkload(first, false);
   expect(offered).toEqual([]);
@@ -92,6 +87,17 @@ test.each([403, 422])("a refusal by Kubernetes (%i) does not pass the last place
   expect([await reasonOf(first), await reasonOf(second)]).toEqual(["Rejected", "QuotaExceeded"]);
   expect(await reasonOf(add("first", { key: first.key, templateName: "gone" }))).toBe("TemplateNotFound");
   expect(await reasonOf(second)).toBe("Rejected");
+});
+
+test("a deleted instance's pod counts until it has gone, also for a new leader", () => {
+  const [doomed, newcomer, ledger] = [add("doomed"), add("newcomer"), createLedger()];
+  const offered = [];
+  ledger.onRoom = (name) => offered.push(name);
+  world.put("pods", podOf(doomed));
+  world.remove("instances", "doomed");
+  for (const each of [ledger, createLedger()]) expect(each.request(newcomer, RUNNING, ONE)).toContain("running");
+  world.remove("pods", "doomed-0");
+  expect([offered, ledger.request(newcomer, RUNNING, ONE)]).toEqual([["newcomer"], undefined]);
 });
 
 test("a reused name inherits no grant", () => {

@@ -3,6 +3,7 @@ import type { Quota } from "@humr/crds/tenant";
 import { follow, type Context } from "../context.ts";
 import { claimsOf, holdsKey, podOf, workloadOf } from "./identity.ts";
 import { oldestFirst, type Instance } from "./instance.ts";
+import { podNameOf } from "./pod.ts";
 
 interface Account {
   holdings: Map<string, Amounts>;
@@ -35,6 +36,7 @@ export class Ledger {
     follow(caches.pods, signal, ({ instance }) => this.#recount(instance));
     follow(caches.claims, signal, recountKey);
     for (const { name } of caches.instances.list()) this.#recount(name);
+    for (const { instance } of caches.pods.list()) this.#recount(instance);
   }
 
   usage(owner: string): Amounts {
@@ -66,11 +68,20 @@ export class Ledger {
 
   #recount(name: string): void {
     const instance = this.#caches.instances.get(name);
-    const [owner, formerOwner] = [instance?.ownerLabel, this.#owners.get(name)];
     if (this.#grants.get(name)?.uid !== instance?.uid) this.#grants.delete(name);
+    // A pod outlives its deleted instance, so it is booked by itself, under a name that no instance can have.
+    const pod = this.#caches.pods.get(podNameOf(name));
+    const stray = instance && podOf(instance, this.#caches) ? undefined : pod;
+    this.#move(`pod/${name}`, stray?.ownerLabel, () => sumAmounts([{ runningInstances: 1, ...stray?.requests }]));
+    const granted = this.#grants.get(name)?.amounts ?? NOTHING;
+    this.#move(name, instance?.ownerLabel, () => instance && maxAmounts(this.#observe(instance), granted));
+  }
+
+  /** Puts a holding in one owner's account, or in none. */
+  #move(name: string, owner: string | undefined, amounts: () => Amounts | undefined): void {
+    const formerOwner = this.#owners.get(name);
     if (formerOwner !== undefined && formerOwner !== owner) this.#book(formerOwner, name, undefined);
-    if (!instance || owner === undefined) return;
-    this.#book(owner, name, maxAmounts(this.#observe(instance), this.#grants.get(name)?.amounts ?? NOTHING));
+    if (owner !== undefined) this.#book(owner, name, amounts());
   }
 
   #observe(instance: Instance): Amounts {

@@ -69,7 +69,7 @@ async function report(
   block: BlockedError | undefined,
   { api, caches, events }: Context,
 ): Promise<number | undefined> {
-  const { name, uid, resourceVersion, status: previous } = instance;
+  const { name, resourceVersion, status: previous } = instance;
   const [workload, pod] = [workloadOf(instance, caches), podOf(instance, caches)];
   const { status, expiresAtMs } = buildStatus(previous, { intent, block, workload, pod, nowMs: Date.now() });
   if (digest(status) === digest(previous)) return expiresAtMs;
@@ -79,7 +79,7 @@ async function report(
   if (!written) return undefined;
   caches.instances.noteWrite(written);
   const event = eventFor(previous, status);
-  if (event) events.record({ ...api.configMaps.resource, namespace: api.configMaps.namespace, name, uid }, event);
+  if (event) events.record(api.configMaps, instance, event);
   return expiresAtMs;
 }
 

@@ -1,13 +1,15 @@
 import { findCondition, formatTime, setCondition, type Condition } from "@humr/crds/conditions";
 import { INSTANCE_CONDITION, type InstanceStatus } from "@humr/crds/instance-status";
 import { API_VERSION } from "@humr/crds/labels";
+import { digest } from "../digest.ts";
 import type { EventContent } from "../events.ts";
 import type { BlockedError } from "./blocked.ts";
 import type { Workload } from "./children.ts";
+import type { Instance } from "./instance.ts";
 import type { Intent } from "./intent.ts";
 import type { AgentPod, PodProblem } from "./pod.ts";
 
-const START_TIMEOUT_MS = 5 * 60_000;
+export const START_TIMEOUT_MS = 5 * 60_000;
 
 export interface Observation {
   intent: Intent;
@@ -118,4 +120,13 @@ export function eventFor(previous: InstanceStatus | undefined, status: InstanceS
     return { type: "Normal", reason: "Sleeping", message: SUMMARIES.sleep.message };
   }
   return undefined;
+}
+
+/** Whether a change is no more than new words for a refusal by Kubernetes, as from a webhook that quotes the time. */
+export function isRewordedRefusal(now: Instance | undefined, before: Instance | undefined): boolean {
+  const isRejected = (instance: Instance | undefined): instance is Instance =>
+    findCondition(instance?.status?.conditions, INSTANCE_CONDITION.synced)?.reason === "Rejected";
+  const gist = ({ resourceVersion, status, ...rest }: Instance): string =>
+    digest([rest, status?.currentState, status?.sleepingSince]);
+  return isRejected(now) && isRejected(before) && gist(now) === gist(before);
 }

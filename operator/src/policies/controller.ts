@@ -78,13 +78,14 @@ export async function startPolicyController(context: Context): Promise<() => boo
   return () => agents.fresh && isInPlace(policies.agents);
 }
 
-function reportWidening({ metadata }: Live, openings: string[], { events, logger }: Context): void {
+function reportWidening({ metadata }: Live, openings: string[], { events, kube, logger }: Context): void {
   if (openings.length === 0) return;
   const { namespace = "", name, uid, generation } = metadata;
   const message = `This policy allows ${openings.join(" and ")} beyond what Humr's own policies do.`;
   logger.warn("A foreign NetworkPolicy widens access", { namespace, name, openings });
   events.record(
-    { ...networkPolicies, namespace, name, uid },
+    kube.collection(networkPolicies, namespace),
+    { name, uid },
     { type: "Warning", reason: "IsolationWidened", message, once: `generation ${generation ?? 0}` },
   );
 }

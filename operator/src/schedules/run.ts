@@ -13,14 +13,14 @@ import type { Context } from "../context.ts";
 import { belongsTo } from "../instances/children.ts";
 import type { Instance } from "../instances/instance.ts";
 import { podNameOf, readPod, type AgentPod } from "../instances/pod.ts";
+import { placeOf, stopProcesses } from "./leftovers.ts";
 import { HIBERNATED, type Cause, type Outcome } from "./plan.ts";
 import { instanceNotFound, SUSPENDED, type Schedule } from "./schedule.ts";
-import { buildStopCommand, buildTrigger, runIdOf } from "./trigger.ts";
+import { buildTrigger, runIdOf } from "./trigger.ts";
 
 const WAKE_TIMEOUT_MS = 5 * 60_000;
 const POLL_MS = 200;
 const RETRY_MS = 2000;
-const STOP_TIMEOUT_MS = 30_000;
 const MAX_TIMER_MS = 2 ** 31 - 1;
 
 export interface Job {
@@ -125,7 +125,11 @@ let lastFileStamp = 0;
 
 async function trigger(context: Context, job: Job, settings: TemplateSpec["trigger"]): Promise<Outcome> {
   const { schedule, spec, instance, run, unfinished, signal } = job;
-  if (unfinished) await stopProcesses(context, job, unfinished);
+  const stop = (stopped: Run): Promise<void> =>
+    stopProcesses(context, instance.name, runIdOf(schedule.metadata.uid, stopped)).catch((error: unknown) => {
+      context.logger.warn("Stopping a run's processes failed", { error, schedule: schedule.metadata.name });
+    });
+  if (unfinished) await stop(unfinished);
   const { command, stdin, result } = buildTrigger(settings, {
     scheduleName: schedule.metadata.name,
     instanceName: instance.name,
@@ -138,7 +142,7 @@ async function trigger(context: Context, job: Job, settings: TemplateSpec["trigg
   try {
     // The output is the agent's own, and may hold secrets.
     const { exitCode } = await exec(context.kube, {
-      ...placeOf(context, job),
+      ...placeOf(context, instance.name),
       command,
       stdin,
       timeoutMs,
@@ -151,26 +155,11 @@ async function trigger(context: Context, job: Job, settings: TemplateSpec["trigg
   } catch (error) {
     if (!(error instanceof ExecError) || error.reason === "failed") throw error;
     // A command outlives a broken connection or a leader that stops, so that it has the chance to finish its task.
-    if (error.reason !== "disconnected" && !context.signal.aborted) await stopProcesses(context, job, run);
+    if (error.reason !== "disconnected" && !context.signal.aborted) await stop(run);
     if (error.reason === "timeout")
       return failed("TimedOut", `The trigger command did not end within ${timeoutMs / 1000} seconds.`);
     const message =
       "The connection to the agent was lost. The task may or may not have been done, and is not repeated.";
     return { result: "interrupted", reason: "ConnectionLost", message };
-  }
-}
-
-function placeOf({ config }: Context, { instance }: Job): { namespace: string; pod: string; container: string } {
-  return { namespace: config.AGENTS_NAMESPACE, pod: podNameOf(instance.name), container: "agent" };
-}
-
-async function stopProcesses(context: Context, job: Job, run: Run): Promise<void> {
-  const { name, uid } = job.schedule.metadata;
-  const request = { command: buildStopCommand(runIdOf(uid, run)), timeoutMs: STOP_TIMEOUT_MS, signal: context.signal };
-  try {
-    const { exitCode } = await exec(context.kube, { ...placeOf(context, job), ...request });
-    if (exitCode !== 0) throw new Error(`Exit code ${exitCode}`);
-  } catch (error) {
-    context.logger.warn("Stopping a run's processes failed", { error, schedule: name });
   }
 }

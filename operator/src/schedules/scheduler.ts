@@ -9,6 +9,7 @@ import { Counter, Gauge, Histogram } from "prom-client";
 import { standingFor } from "../caches.ts";
 import type { Context } from "../context.ts";
 import type { Queue } from "../queue.ts";
+import { Leftovers } from "./leftovers.ts";
 import { planSchedule, type Cause, type Outcome } from "./plan.ts";
 import { executeRun, type Job } from "./run.ts";
 import { assessSchedule, instanceNameOf, ownerLabelOf, type Schedule } from "./schedule.ts";
@@ -32,6 +33,7 @@ class Scheduler {
   readonly #context: Context;
   readonly #schedules: WatchCache<ConfigMap, Schedule, "owner" | "instance">;
   readonly #queue: Queue;
+  readonly #leftovers: Leftovers;
   /** By the schedule's name. */
   readonly #active = new Map<string, ActiveRun>();
   readonly #runs: Counter<"result">;
@@ -42,6 +44,7 @@ class Scheduler {
     const { api, logger, createQueue } = context;
     const registers = [context.metrics];
     this.#context = context;
+    this.#leftovers = new Leftovers(context);
     this.#schedules = new WatchCache(api.configMaps, {
       logger,
       labelSelector: `${LABEL.type}=${TYPE.schedule}`,
@@ -109,7 +112,10 @@ class Scheduler {
   async #reconcile(name: string): Promise<number | undefined> {
     const schedule = this.#schedules.get(name);
     const active = this.#findActive(name, schedule);
-    if (!schedule) return undefined;
+    if (!schedule) {
+      this.#leftovers.forget(name);
+      return undefined;
+    }
     const { caches, config } = this.#context;
     const owner = ownerLabelOf(schedule) ?? "";
     const instance = caches.instances.get(instanceNameOf(schedule) ?? "");
@@ -124,6 +130,7 @@ class Scheduler {
     await this.#store(schedule, formatYaml(status));
     if (hasEnded) this.#active.delete(name);
     for (const run of ended) this.#report(schedule, run);
+    this.#leftovers.watch(schedule, status.history);
     if (readiness.blocker) this.#reportBlocker(schedule, readiness.blocker, before);
     else if (start && instance) {
       this.#start({ schedule, spec: readiness.spec, instance, run: start, unfinished: findUnfinished(status.history) });
@@ -171,9 +178,7 @@ class Scheduler {
     if (findCondition(before?.conditions, "Ready")?.reason !== blocker.reason) this.#warn(schedule, blocker);
   }
 
-  #warn({ metadata: { name, uid } }: Schedule, cause: Cause): void {
-    const { events, config } = this.#context;
-    const namespace = config.AGENTS_NAMESPACE;
-    events.record({ apiVersion: "v1", kind: "ConfigMap", namespace, name, uid }, { type: "Warning", ...cause });
+  #warn({ metadata }: Schedule, cause: Cause): void {
+    this.#context.events.record(this.#schedules.collection, metadata, { type: "Warning", ...cause });
   }
 }

@@ -45,11 +45,12 @@ function ownerStamp({ metadata }: Reviewed, caller: string | undefined): ReturnT
   return subject ? ownerMetadata(subject) : undefined;
 }
 
-/** As from `kubectl replace` with the file that made the object: it has no stamp, and lacks more than one. */
+/** As from `kubectl replace` with the file that made the object: it has no stamp. A schedule has only one to lack. */
 function isWholeReplacement(object: Reviewed, old: Reviewed): boolean {
   const count = (each: Reviewed): number => Object.values(stampsOf(each)).filter((value) => value !== undefined).length;
   const lacksSubject = object.metadata.annotations?.[ANNOTATION.subject] === undefined;
-  return count(object) === 0 && count(old) + Number(lacksSubject) > 1;
+  const lacking = count(old) + Number(lacksSubject);
+  return count(object) === 0 && lacking > (typeOf(old) === TYPE.schedule ? 0 : 1);
 }
 
 function keepStamps(object: Reviewed, old: Reviewed): Reviewed {

@@ -155,6 +155,13 @@ test("a replace with the original file keeps the stamps, for its owner alone", a
   expectOutcome(await write(BOB, fresh, live), "Only its owner");
 });
 
+test("a replace keeps a schedule's status, also when the file names the subject", async () => {
+  const file = edit(schedule, ownedByBob);
+  const stored = edit(file, { data: { "status.yaml": "old" } });
+  expect((await write(BOB, file, stored)).stored.data).toEqual(stored.data);
+  expectOutcome(await write(BOB, edit(file, { data: { "status.yaml": "forged" } }), stored), "cannot be changed");
+});
+
 test("an instance with a broken spec can still be annotated", async () => {
   const broken = edit(live, { data: { "spec.yaml": "{" } });
   expectOutcome(await write(ALICE, edit(broken, activity), broken), "allowed");
