@@ -10,7 +10,7 @@ import { TEMPLATE, templateSpecSchema, type TemplateSpec } from "./template.ts";
 import { TENANT, tenantSpecSchema, type TenantSpec } from "./tenant.ts";
 import { parseYamlDocuments } from "./yaml.ts";
 
-const MAX_DOCUMENT_TOKENS = 200_000;
+const YAML_LIMITS = { maxTokens: 200_000, maxDocuments: 100_000, scalarsAsText: false };
 
 export type Resource =
   | InstanceResource
@@ -84,7 +84,7 @@ const CUSTOM_SCHEMAS = new Map<string, z.ZodType<Resource>>([
 
 /** Checks every object in a YAML or JSON text. Throws a YamlError when the text is neither. */
 export function checkManifests(source: string, now: Date): Manifest[] {
-  const documents = parseYamlDocuments(source, { maxTokens: MAX_DOCUMENT_TOKENS, scalarsAsText: false });
+  const documents = parseYamlDocuments(source, YAML_LIMITS);
   const objects = documents.filter((document) => document !== null).flatMap(unlist);
   return objects.map((object, index) => ({ title: titleOf(object, index), ...checkObject(object, now) }));
 }

@@ -71,7 +71,6 @@ function shapeOf(schema: z.ZodType): Shape {
   return shape;
 }
 
-/** Follows the shape, not the value, so that it ends even on aliases that form a cycle. */
 function conform(value: unknown, shape: Shape | boolean | Shape[] | undefined, path: Path, reading: Reading): unknown {
   if (!isRecord(shape)) return value;
   if (Array.isArray(value)) {

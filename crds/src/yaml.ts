@@ -1,13 +1,18 @@
-import { Composer, Lexer, LineCounter, Parser, Scalar, stringify, type CST, type Document, type YAMLError } from "yaml";
+import { Composer, isScalar, Lexer, LineCounter, Parser, Scalar, stringify, visit, YAMLParseError } from "yaml";
+import type { CST, Document, YAMLError } from "yaml";
 
 export interface YamlLimits {
+  /** Of one document, and also how many values it may have once its aliases are expanded. */
   maxTokens: number;
+  /** Empty ones count. By default 10. */
+  maxDocuments?: number;
   /** Keeps every scalar but null as it was written, so that `1.10` and `07:30` lose nothing. */
   scalarsAsText: boolean;
 }
 
 const MAX_DEPTH = 32;
 const MAX_ALIASES = 100;
+const FEW_DOCUMENTS = 10;
 
 /** The text is not YAML, or is past a limit. The message says where, and quotes none of the text. */
 export class YamlError extends Error {
@@ -15,17 +20,22 @@ export class YamlError extends Error {
 }
 
 /** Parses every document of a text, in time and memory that the limits bound. An empty document is null. */
-export function parseYamlDocuments(text: string, { maxTokens, scalarsAsText }: YamlLimits): unknown[] {
+export function parseYamlDocuments(text: string, limits: YamlLimits): unknown[] {
+  const { maxTokens, scalarsAsText } = limits;
   const lines = new LineCounter();
   // Files that were joined have a byte-order mark at the start of each.
   const source = text.replace(/\r\n?/g, "\n").replace(/(?<=^|\n)\uFEFF/g, "");
-  const tokens = tokenize(source, lines, maxTokens);
+  const tokens = tokenize(source, lines, limits);
   // kubectl reads YAML 1.1, where `yes` and `off` are booleans.
   const options = scalarsAsText
     ? { schema: "failsafe", customTags: ["null" as const] }
     : { customTags: [YAML_1_1_BOOLEAN] };
-  const composer = new Composer({ ...options, merge: true, stringKeys: true, logLevel: "error" });
-  return [...composer.compose(tokens)].map((document) => toValue(document, source, lines));
+  // The library's own check for repeated keys compares every pair.
+  const composer = new Composer({ ...options, merge: true, stringKeys: true, uniqueKeys: false, logLevel: "error" });
+  return [...composer.compose(tokens)].map((document) => {
+    requireFewMerges(document, maxTokens);
+    return requireBounded(toValue(document, source, lines), maxTokens);
+  });
 }
 
 const YAML_1_1_BOOLEAN = {
@@ -35,15 +45,21 @@ const YAML_1_1_BOOLEAN = {
   resolve: (source: string): boolean => /^(y|on)/i.test(source),
 };
 
-function tokenize(text: string, lines: LineCounter, maxTokens: number): CST.Token[] {
+function tokenize(
+  text: string,
+  lines: LineCounter,
+  { maxTokens, maxDocuments = FEW_DOCUMENTS }: YamlLimits,
+): CST.Token[] {
   const parser = new Parser(lines.addNewLine);
   const tokens: CST.Token[] = [];
-  let count = 0;
+  let [count, documents] = [0, 0];
   lines.addNewLine(0);
   for (const lexeme of new Lexer().lex(text)) {
     const completed = [...parser.next(lexeme)];
     tokens.push(...completed);
-    count = completed.some(({ type }) => type === "document") ? 0 : count + 1;
+    const hasEnded = completed.some(({ type }) => type === "document");
+    count = hasEnded ? 0 : count + 1;
+    if (hasEnded && ++documents > maxDocuments) throw new YamlError(`has more than ${maxDocuments} YAML documents`);
     if (count > maxTokens) throw new YamlError(`has a document of more than ${maxTokens} YAML tokens`);
     if (parser.stack.length > MAX_DEPTH) throw new YamlError(`is nested more than ${MAX_DEPTH} levels deep`);
   }
@@ -64,7 +80,7 @@ function explain({ code, message }: YAMLError, line: string): string {
 }
 
 function toValue(document: Document.Parsed, source: string, lines: LineCounter): unknown {
-  const [error] = document.errors;
+  const error = document.errors[0] ?? findRepeatedKey(document);
   if (error) {
     const { line, col } = lines.linePos(error.pos[0]);
     const cause = explain(error, source.slice(lines.lineStarts[line - 1], lines.lineStarts[line]));
@@ -74,11 +90,48 @@ function toValue(document: Document.Parsed, source: string, lines: LineCounter):
     return document.toJS({ maxAliasCount: MAX_ALIASES });
   } catch (cause) {
     const unresolved = cause instanceof Error && cause.message.startsWith("Unresolved alias");
-    throw new YamlError(
-      unresolved ? `is not valid YAML: ${QUOTE_HINT}` : "has aliases that expand too far, or a bad merge",
-    );
+    throw new YamlError(unresolved ? `is not valid YAML: ${QUOTE_HINT}` : `${TOO_FAR}, or a bad merge`);
   }
 }
+
+function findRepeatedKey(document: Document.Parsed): YAMLError | undefined {
+  let error: YAMLError | undefined;
+  visit(document, {
+    Map(_key, { items }) {
+      const seen = new Set<unknown>();
+      const repeated = items
+        .map(({ key }) => key)
+        .find((key) => isScalar(key) && seen.size === seen.add(key.value).size);
+      const start = isScalar(repeated) ? repeated.range?.[0] : undefined;
+      if (start !== undefined) error ??= new YAMLParseError([start, start + 1], "DUPLICATE_KEY", "");
+    },
+  });
+  return error;
+}
+
+/** Any alias may be merged, and copying a map costs its time before the result can be measured. */
+function requireFewMerges(document: Document.Parsed, maxValues: number): void {
+  let [aliases, largest] = [0, 0];
+  visit(document, {
+    Map: (_key, { items }) => void (largest = Math.max(largest, items.length)),
+    Alias: () => void aliases++,
+  });
+  if (Math.min(aliases, MAX_ALIASES) * largest > maxValues) throw new YamlError(TOO_FAR);
+}
+
+/** The library's count of aliases misses cycles, and gives an empty list no weight however often it is repeated. */
+function requireBounded(document: unknown, maxValues: number): unknown {
+  let left = maxValues;
+  const walk = (value: unknown, depth: number): void => {
+    if (--left < 0 || depth > MAX_DEPTH) throw new YamlError(TOO_FAR);
+    if (typeof value !== "object" || value === null || ArrayBuffer.isView(value)) return;
+    for (const item of Object.values(value)) walk(item, depth + 1);
+  };
+  walk(document, 0);
+  return document;
+}
+
+const TOO_FAR = "has aliases that expand too far";
 
 const QUOTE_HINT = 'put a value that starts with "*" or "@" in quotes';
 

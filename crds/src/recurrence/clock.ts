@@ -42,6 +42,20 @@ export function offsetsAround(zone: string, day: number): Offsets {
   return { before, after, changeAt: late };
 }
 
+/** `offsetsAround` for rising days. Reading a zone is slow, so a steady offset is confirmed three days at a time. */
+export function followOffsets(zone: string): (day: number) => Offsets {
+  let offsets: Offsets | undefined;
+  let steadyUntil = -Infinity;
+  return (day) => {
+    const isNear = day + 2 > steadyUntil && day - 1 <= steadyUntil;
+    if (isNear && offsetAt(zone, (steadyUntil + 3) * DAY) === offsets?.after) steadyUntil += 3;
+    if (offsets && day + 2 <= steadyUntil) return offsets;
+    offsets = offsetsAround(zone, day);
+    steadyUntil = offsets.before === offsets.after ? day + 2 : -Infinity;
+    return offsets;
+  };
+}
+
 /** A repeated time means the first of the two. A skipped time is later by the length of the gap. */
 export function toInstant(wall: number, { before, after, changeAt }: Offsets): number {
   const onlyAfterChange = wall - before >= changeAt && wall - after >= changeAt;

@@ -3,7 +3,7 @@ import { quote } from "../findings.ts";
 import { durationSchema, parseDurationMs } from "../units.ts";
 import type { Moment } from "./clock.ts";
 import { buildInterval } from "./interval.ts";
-import { dateOf, dayOf, MINUTE, RuleError, timesOfDay, type Recurrence } from "./recurrence.ts";
+import { dateOf, dayOf, MINUTE, modulo, RuleError, timesOfDay, type Recurrence } from "./recurrence.ts";
 
 const DESCRIPTORS = new Map([
   ["@hourly", "0 * * * *"],
@@ -34,18 +34,31 @@ export function parseCron(text: string, anchor: Moment): Recurrence {
   const chosen = (flags: number[]): number[] => flags.flatMap((flag, value) => (flag ? [value] : []));
   const hours = chosen(pattern.hour);
   const times = timesOfDay(hours, chosen(pattern.minute), 0);
-  const midnights = new Cron(["0", "0", ...fields.slice(2)].join(" "), { ...OPTIONS, utcOffset: 0 });
+  const matching = followDays(new Cron(["0", "0", ...fields.slice(2)].join(" "), { ...OPTIONS, utcOffset: 0 }));
   return {
     realTime: hours.length === 24,
     *days(first, last) {
-      for (
-        let date = midnights.nextRun(dateOf(first - 1));
-        date && date <= dateOf(last);
-        date = midnights.nextRun(date)
-      ) {
-        yield { day: dayOf(date.getTime() / 1000), times: () => times };
-      }
+      for (const day of matching(first, last)) yield { day, times: () => times };
     },
+  };
+}
+
+/** The days on which a pattern fires. Months of one name, length and first weekday share the library's slow answer. */
+function followDays(midnights: Cron): (first: number, last: number) => Iterable<number> {
+  const known = new Map<string, number[]>();
+  const dayAfter = (day: number): number => dayOf((midnights.nextRun(dateOf(day))?.getTime() ?? Infinity) / 1000);
+  return function* (first, last) {
+    for (let next = dayAfter(first - 1); next <= last;) {
+      const [year, month] = [dateOf(next).getUTCFullYear(), dateOf(next).getUTCMonth()];
+      const [start, end] = [dayOf(Date.UTC(year, month) / 1000), dayOf(Date.UTC(year, month + 1) / 1000)];
+      const kind = [month, end - start, modulo(start, 7)].join();
+      const indexes = known.get(kind) ?? [];
+      if (!known.has(kind))
+        for (let day = dayAfter(start - 1); day < end; day = dayAfter(day)) indexes.push(day - start);
+      known.set(kind, indexes);
+      yield* indexes.map((index) => start + index).filter((day) => day >= first && day <= last);
+      next = dayAfter(end - 1);
+    }
   };
 }
 

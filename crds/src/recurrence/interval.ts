@@ -2,25 +2,25 @@ import type { Moment } from "./clock.ts";
 import { DAY, MIN_GAP, modulo, RuleError, TOO_OFTEN, type FiringDay, type Recurrence } from "./recurrence.ts";
 
 /**
- * Makes `FiringDay.times` for beats that are `step` seconds apart. `expand` gives the times of day that a beat stands
- * for. Days on which the beats fall alike share their answer.
+ * Makes `FiringDay.times` for beats that are `step` seconds apart. `expand` gives the times of day that a day's beats
+ * stand for. Days on which the beats fall alike share their answer.
  */
 export function beats(
   step: number,
   origin: (shift: number) => number,
-  expand: (beat: number, shift: number) => number[],
+  expand: (beats: number[], shift: number) => number[],
 ): (day: number) => FiringDay {
   if (step < MIN_GAP) throw new RuleError(TOO_OFTEN);
   const known = new Map<string, number[]>();
   const times = (day: number, shift: number): number[] => {
     const first = Math.min(modulo(origin(shift) - day * DAY, step), DAY);
     const key = `${first} ${shift}`;
-    const found =
-      known.get(key) ??
-      Array.from({ length: Math.ceil((DAY - first) / step) }, (_, index) => first + index * step).flatMap((beat) =>
-        expand(beat, shift),
-      );
-    known.set(key, found);
+    let found = known.get(key);
+    if (!found) {
+      const today: number[] = [];
+      for (let beat = first; beat < DAY; beat += step) today.push(beat);
+      known.set(key, (found = expand(today, shift)));
+    }
     return found;
   };
   return (day) => ({ day, times: (shift) => times(day, shift) });
@@ -31,7 +31,7 @@ export function buildInterval(step: number, anchor: Moment): Recurrence {
   const firingOn = beats(
     step,
     (shift) => anchor.wall + shift,
-    (beat) => [beat],
+    (today) => today,
   );
   return {
     realTime: true,

@@ -1,5 +1,5 @@
 import type { QuietWindow } from "../schedule.ts";
-import { offsetsAround, toInstant, type Moment, type Offsets } from "./clock.ts";
+import { followOffsets, toInstant, type Moment, type Offsets } from "./clock.ts";
 import { ascending, DAY, dayOf, MINUTE, modulo, type FiringDay, type Recurrence } from "./recurrence.ts";
 
 export interface Calendar {
@@ -41,9 +41,12 @@ export function* occurrences(calendar: Calendar, quiet: QuietHours, first: numbe
   const inRange = (instant: number): boolean => instant >= first && instant <= last;
   // A time moved across midnight by a clock change waits here, to be ordered among the next day's.
   let held: number[] = [];
+  const offsetsAround = followOffsets(calendar.zone);
   for (const firing of calendar.recurrence.days(dayOf(first) - 2, dayOf(last) + 1)) {
-    const offsets = offsetsAround(calendar.zone, firing.day);
-    const instants = ascending([...held, ...instantsOn(firing, offsets, calendar, quiet).filter(inRange)]);
+    const offsets = offsetsAround(firing.day);
+    const found = instantsOn(firing, offsets, calendar, quiet);
+    if (found.length + held.length === 0) continue;
+    const instants = ascending([...held, ...found.filter(inRange)]);
     const nextDay = (firing.day + 1) * DAY - Math.max(offsets.before, offsets.after);
     yield* instants.filter((instant) => instant < nextDay);
     held = instants.filter((instant) => instant >= nextDay);

@@ -42,12 +42,14 @@ function withinDays(parts: RuleParts, unit: number, anchor: Moment, matching: Da
     allows(parts.BYHOUR, hourOf(beat)) &&
     (unit > MINUTE || allows(parts.BYMINUTE, minuteOf(beat))) &&
     (unit > 1 || allows(parts.BYSECOND, secondOf(beat)));
-  const expand = (beat: number, shift: number): number[] => {
-    if (!isChosen(beat)) return [];
+  const positions = parts.BYSETPOS && pick(parts.BYSETPOS, unit > MINUTE ? (parts.BYMINUTE?.length ?? 1) : 1);
+  const expand = (today: number[], shift: number): number[] => {
     const minutes = unit > MINUTE ? (parts.BYMINUTE ?? [minuteOf(anchor.wall + shift)]) : [0];
     const set = timesOfDay([0], minutes, unit > 1 ? (parts.BYSECOND?.[0] ?? secondOf(anchor.wall + shift)) : 0);
-    const picked = parts.BYSETPOS && pick(parts.BYSETPOS, set.length);
-    return set.filter((_, index) => allows(picked, index)).map((time) => beat + time);
+    const picked = set.filter((_, index) => allows(positions, index));
+    const times: number[] = [];
+    for (const beat of today) if (isChosen(beat)) for (const time of picked) times.push(beat + time);
+    return times;
   };
   const step = unit * parts.INTERVAL;
   const firingOn = beats(step, (shift) => Math.floor((anchor.wall + shift) / unit) * unit, expand);
