@@ -3,7 +3,17 @@ import type { Pod } from "@humr/lib/kube/resources";
 
 export type Requests = Pick<Amounts, "cpu" | "memory">;
 
-const SUFFIXES: Record<string, number> = { n: 1e-9, u: 1e-6, m: 1e-3, k: 1e3, M: 1e6, G: 1e9, T: 1e12, P: 1e15 };
+const SUFFIXES: Record<string, number> = {
+  n: 1e-9,
+  u: 1e-6,
+  m: 1e-3,
+  k: 1e3,
+  M: 1e6,
+  G: 1e9,
+  T: 1e12,
+  P: 1e15,
+  E: 1e18,
+};
 
 /** Reads a quantity as the API server writes it, which is more forms than a template may use. */
 export function readQuantity(quantity = "0"): number {

@@ -12,7 +12,12 @@ import { Rights } from "./rights.ts";
 import { validate } from "./validate.ts";
 
 /** Two ConfigMaps of 1 MiB, as JSON can swell them. */
-const MAX_BODY = "8mb";
+const MAX_BODY_BYTES = 8 * 1024 * 1024;
+/** Nearly every review is smaller, and one on every connection fits in memory. */
+const SMALL_BODY_BYTES = 64 * 1024;
+const MAX_LARGE_BYTES = 64 * 1024 * 1024;
+/** The API server itself gives up after this long. */
+const SEND_TIMEOUT_MS = 10_000;
 const MAX_CONNECTIONS = 1000;
 
 type Config = Pick<
@@ -68,7 +73,7 @@ export async function startWebhook(
   const app = express()
     .disable("x-powered-by")
     .disable("etag")
-    .use(express.json({ limit: MAX_BODY }));
+    .use(limitLargeBodies(), express.json({ limit: MAX_BODY_BYTES, inflate: false }));
   app.post("/mutate", route("mutate", mutate));
   app.post(
     "/validate",
@@ -78,12 +83,33 @@ export async function startWebhook(
   );
   app.use(onError);
 
-  // Longer than the API server keeps an idle connection, so that it never sends a review into one that is closing.
   const server = createServer(
-    { keepAliveTimeout: 120_000, requestTimeout: 30_000, headersTimeout: 10_000, handshakeTimeout: 10_000 },
+    {
+      // Longer than the API server keeps an idle connection, so that it never sends a review into one that is closing.
+      keepAliveTimeout: 120_000,
+      handshakeTimeout: SEND_TIMEOUT_MS,
+      headersTimeout: SEND_TIMEOUT_MS,
+      requestTimeout: SEND_TIMEOUT_MS,
+      connectionsCheckingInterval: 1000,
+    },
     app,
   );
   server.maxConnections = MAX_CONNECTIONS;
   await followCertificate(server, config, service);
   return service.listen(server, config.WEBHOOK_PORT);
+}
+
+/** Any pod that the network lets through can send a body, so the large ones share a budget. Small ones never wait. */
+function limitLargeBodies(): RequestHandler {
+  let heldBytes = 0;
+  return ({ headers }, response, next) => {
+    const bytes = Number(headers["content-length"] ?? (headers["transfer-encoding"] ? MAX_BODY_BYTES : 0));
+    if (bytes <= SMALL_BODY_BYTES) return next();
+    const refuse = (status: number, error: string): void => void response.status(status).json({ error });
+    if (bytes > MAX_BODY_BYTES) return refuse(413, "A review may have at most 8 MiB");
+    if (heldBytes + bytes > MAX_LARGE_BYTES) return refuse(503, "Too many large reviews at once");
+    heldBytes += bytes;
+    response.once("close", () => (heldBytes -= bytes));
+    next();
+  };
 }

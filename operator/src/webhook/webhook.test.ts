@@ -5,6 +5,7 @@ import { ownerLabel } from "@humr/crds/owner";
 import { requestJson } from "@humr/lib/http";
 import { createCa, createFolder } from "@humr/lib/test/certificates";
 import { createTestService, eventually } from "@humr/lib/test/support";
+import * as fc from "fast-check";
 import { Agent } from "undici";
 import { configWith, createWorld, instanceOf, keyOf } from "../../test/world.ts";
 import { startWebhook } from "./server.ts";
@@ -189,6 +190,52 @@ test("it fails closed, and refuses what is no review", async () => {
   expect((await post("/validate", { request: {} })).status).toBe(400);
   expect((await post("/validate", { padding: "x".repeat(9 << 20) })).status).toBe(413);
 });
+
+test("senders who hold large bodies open stop only other large ones, and only while they stay", async () => {
+  const large = async () => (await post("/validate", { padding: "x".repeat(100_000) })).status;
+  expect(await large()).toBe(400);
+  const senders = Array.from({ length: 8 }, () => connect({ port, host: "127.0.0.1", ca: ca.cert }));
+  const head = `POST /validate HTTP/1.1\r\nHost: a\r\nContent-Type: application/json\r\nContent-Length: ${8 << 20}`;
+  for (const sender of senders) sender.write(`${head}\r\n\r\n{`);
+  await eventually(async () => expect(await large()).toBe(503));
+  expectOutcome(await write(ALICE, fresh), "allowed");
+  for (const sender of senders) sender.destroy();
+  await eventually(async () => expect(await large()).toBe(400));
+});
+
+test("whatever a user sends, what is admitted is theirs and keeps Humr's stamps", async () => {
+  const maybe = (...values) => fc.constantFrom(undefined, ...values);
+  const change = fc.record({
+    labels: fc.record({
+      "humr.ai/type": maybe("agent-instance", "agent-instance", "agent-schedule", ""),
+      "humr.ai/owner": maybe("alice", "alice", "bob", "", ownerLabel("f:x")),
+    }),
+    annotations: fc.record({
+      "humr.ai/subject": maybe("alice", "bob", ""),
+      "humr.ai/key": maybe(keyOf(1), keyOf(2), ""),
+    }),
+    finalizers: maybe([], ["humr.ai/cleanup"], ["other"]),
+    data: fc.record({ "status.yaml": maybe("old", "forged") }),
+  });
+  let admitted = 0;
+  const property = fc.asyncProperty(change, fc.constantFrom(null, live), async (fields, old) => {
+    const { stored } = await write(ALICE, edit(fresh, fields), old);
+    if (!stored || (!old && !stored.metadata.labels["humr.ai/type"])) return;
+    admitted++;
+    const { labels, annotations, finalizers } = stored.metadata;
+    expect([labels["humr.ai/owner"], annotations["humr.ai/subject"] ?? "alice"]).toEqual(["alice", "alice"]);
+    expect(finalizers).toContain("humr.ai/cleanup");
+    expect(stored.data["status.yaml"]).toBe(old?.data["status.yaml"]);
+    if (old) expect(annotations["humr.ai/key"]).toBe(keyOf(1));
+    else expect(annotations["humr.ai/key"]).not.toMatch(/^0*[12]?$/);
+  });
+  const examples = [
+    [{}, null],
+    [{}, live],
+  ];
+  await fc.assert(property, { seed: 1, numRuns: 150 * Number(process.env.FUZZ_RUNS ?? 1), examples });
+  expect(admitted).toBeGreaterThan(1);
+}, 120_000);
 
 test("a new certificate is served without a restart, and half of one is not", async () => {
   const servedName = async () => {
