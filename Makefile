@@ -38,7 +38,7 @@ soak: $(INSTALLED) ## Keep the local cluster busy, and check that nothing grows 
 	@scripts/with-cluster.sh node e2e/chaos/soak.ts $(ARGS)
 
 bench: build ## Measure speed and memory against their targets. ARGS names suites, and takes --quick and --only KEY
-	node scripts/bench/main.ts $(ARGS)
+	[ ! -f .cluster/env ] || source .cluster/env; node scripts/bench/main.ts $(ARGS)
 
 verify: $(INSTALLED) ## Check format, types, lint and generated files
 	prettier --check --log-level warn .

@@ -21,6 +21,10 @@ env:
   "DNS_PORTS" (join "," .Values.networkPolicy.dns.ports)
   "DATABASE_EGRESS" (include "humr.databaseEgress" . | fromYamlArray)
   "ISSUER_EGRESS" (include "humr.issuerEgress" . | fromYamlArray)) }}
+{{- if not (contains "\"NODE_OPTIONS\"" (toJson .Values.operator.extraEnv)) }}
+# Left to itself, V8 grows its young generation by a further 100 MiB while the caches fill.
+- { name: NODE_OPTIONS, value: --max-semi-space-size=16 }
+{{- end }}
 {{- include "humr.issuerEnv" . }}
 {{- include "humr.secretEnv" (list . "OPERATOR_CLIENT_SECRET" "oidc" "operator") }}
 {{- include "humr.trustEnv" . }}
