@@ -49,7 +49,7 @@ test("fifty calls share one connection", async () => {
   await close();
 });
 
-test("a watch cache survives an expired version, a reset and silence", async () => {
+test("a watch cache survives an expired version, one yet to come, a reset and silence", async () => {
   const { collection, links, close } = await connectThroughRelay();
   const metadata = testMetadata("watched");
   const { name } = metadata;
@@ -79,6 +79,11 @@ test("a watch cache survives an expired version, a reset and silence", async () 
     await expectToSee("after a 410");
     await poll(() => JSON.stringify(logger.lines)).toContain("too old resource version");
     await expectToSee("watched again");
+
+    cache.observe("BOOKMARK", { metadata: { resourceVersion: String(2 ** 50) } });
+    reset();
+    await expectToSee("after a restore of etcd");
+    await expectToSee("and watched again");
 
     for (const { near, far } of links) far.unpipe(near);
     await expectToSee("after silence");

@@ -3,7 +3,7 @@ import type { ClientRequest, IncomingMessage, OutgoingHttpHeaders } from "node:h
 import https from "node:https";
 import { KubeConfig } from "@kubernetes/client-node";
 import { WebSocket } from "ws";
-import { singleFlight } from "../async.ts";
+import { singleFlight, sleep } from "../async.ts";
 import { ConfigError } from "../config.ts";
 import { errorCode } from "../errors.ts";
 import { readBounded, tryParseJson } from "../http.ts";
@@ -16,6 +16,9 @@ const MAX_RESPONSE_BYTES = 128 * 1024 * 1024;
 /** Below the 90 seconds after which the API server closes an idle connection. */
 const IDLE_CONNECTION_MS = 60_000;
 const CREDENTIALS_TTL_MS = 30_000;
+const PING_MS = 5000;
+/** The API server's usual `Retry-After`. */
+const BUSY_RETRY_MS = 1000;
 
 export interface RawRequest {
   method?: string;
@@ -76,11 +79,15 @@ export class KubeClient {
    */
   async json(request: RawRequest): Promise<unknown> {
     const deadline = AbortSignal.timeout(request.timeoutMs ?? TIMEOUT_MS);
-    const response = await this.stream({
-      ...request,
-      headers: { accept: "application/json", "content-type": "application/json", ...request.headers },
-      signal: request.signal ? AbortSignal.any([request.signal, deadline]) : deadline,
-    });
+    const headers = { accept: "application/json", "content-type": "application/json", ...request.headers };
+    const signal = request.signal ? AbortSignal.any([request.signal, deadline]) : deadline;
+    let response = await this.stream({ ...request, headers, signal });
+    if (response.statusCode === 429) {
+      // It was turned away unread, so even a write is safe to send again.
+      response.destroy();
+      await sleep(BUSY_RETRY_MS, signal);
+      response = await this.stream({ ...request, headers, signal });
+    }
     const body = await readBounded(response, MAX_RESPONSE_BYTES).catch((cause: unknown) => {
       throw new KubeUnavailableError("The answer of the Kubernetes API was cut short", { cause });
     });
@@ -134,7 +141,12 @@ export class KubeClient {
   async webSocket(path: string, protocols: string[]): Promise<WebSocket> {
     const { agent, ...options } = await this.#requestOptions();
     const url = `wss://${this.#server.host}${this.#prefixed(path)}`;
-    return new WebSocket(url, protocols, { ...options, handshakeTimeout: TIMEOUT_MS });
+    const socket = new WebSocket(url, protocols, { ...options, handshakeTimeout: TIMEOUT_MS });
+    // A command may be silent for longer than a load balancer keeps an idle connection.
+    return socket.once("open", () => {
+      const timer = setInterval(() => socket.ping(), PING_MS);
+      socket.once("close", () => clearInterval(timer));
+    });
   }
 
   close(): void {

@@ -83,6 +83,12 @@ export class Collection<Item extends KubeObject> {
     } while (next);
   }
 
+  /** The version that the server has reached. */
+  async version(options: CallOptions = {}): Promise<bigint> {
+    const list = await this.#client.json({ ...options, path: withQuery(this.#base, { limit: 1 }) });
+    return BigInt((list as { metadata: { resourceVersion: string } }).metadata.resourceVersion);
+  }
+
   /** Changes after `resourceVersion`, until the server ends the watch at `seconds`. Throws if it overstays. */
   async *watch(
     { labelSelector, fieldSelector }: Selector,
@@ -163,9 +169,11 @@ export class Collection<Item extends KubeObject> {
     { signal, timeoutMs, dryRun }: WriteOptions,
   ): Promise<Stored<Item>> {
     const { method, path, body, type = "application/json", force } = request;
+    // To warn of unknown fields, which nobody here reads, the server would parse an apply's body twice.
+    const query = { fieldManager: this.#client.name, force, fieldValidation: force && "Ignore" };
     return (await this.#client.json({
       method,
-      path: withQuery(path, { fieldManager: this.#client.name, force, dryRun: dryRun ? "All" : undefined }),
+      path: withQuery(path, { ...query, dryRun: dryRun ? "All" : undefined }),
       headers: { "content-type": type },
       body: JSON.stringify(body),
       signal,

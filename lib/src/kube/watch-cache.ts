@@ -52,18 +52,23 @@ export class WatchCache<Item extends KubeObject, Value, Index extends string = n
     const isStopped = (): boolean => signal.aborted;
     for (let failures = 0; !isStopped();) {
       try {
-        if (performance.now() >= this.#relistAt) await this.#list(signal);
+        if (performance.now() >= this.#relistAt || (failures > 0 && (await this.#isAhead(signal))))
+          await this.#list(signal);
         await this.#watch(signal);
         failures = 0;
       } catch (error) {
         if (isStopped()) return;
-        // 410: our version is too old. 504: it is ahead of the server's, as after a restore of etcd.
-        if (hasStatus(error, 410, 504)) this.#relistAt = 0;
+        if (hasStatus(error, 410)) this.#relistAt = 0; // Our version is too old.
         const level = hasStatus(error, 410) ? "debug" : "warn";
         this.#logger[level]("A watch broke", { error, kind: this.collection.resource.kind });
         await sleep(backoffMs(++failures, 100, MAX_RETRY_MS), signal);
       }
     }
+  }
+
+  /** As after a restore of etcd. A watch from a version yet to come does not fail: it stays silent. */
+  async #isAhead(signal: AbortSignal): Promise<boolean> {
+    return (await this.collection.version({ signal })) < BigInt(this.position);
   }
 
   async #list(signal: AbortSignal): Promise<void> {
