@@ -4,8 +4,8 @@ import { readQuantity } from "./quantities.ts";
 
 test("a template's quantity reads the same on the object that it went into", async () => {
   const suffix = fc.constantFrom("", "m", "k", "M", "G", "T", "P", "Ki", "Mi", "Gi", "Ti", "Pi");
-  const property = fc.property(fc.nat(1e9), fc.constantFrom("", ".5", ".001"), suffix, (...parts) => {
-    const quantity = quantitySchema.parse(parts.join(""));
+  const property = fc.property(fc.nat(1e9), fc.constantFrom("", ".5", ".001"), suffix, (whole, fraction, unit) => {
+    const quantity = quantitySchema.parse(`${whole}${fraction}${unit}`);
     expect(Math.abs(readQuantity(quantity) - parseQuantity(quantity))).toBeLessThanOrEqual(
       parseQuantity(quantity) * 1e-12,
     );

@@ -92,9 +92,10 @@ export async function measureList(bench: Bench, user: User, own: Member[]): Prom
       );
     return { small: p99("small"), large: p99("large") };
   };
-  await round(2 * REQUESTS);
+  const requests = bench.quick ? REQUESTS / 10 : REQUESTS;
+  await round(requests);
   const rounds: { small: number; large: number }[] = [];
-  while (rounds.length < bench.rounds) rounds.push(await round(REQUESTS));
+  while (rounds.length < bench.rounds) rounds.push(await round(requests));
   bench.report({ key: "listGrowth", samples: rounds.map((each) => each.large / each.small), target: { atMost: 1.2 } });
   bench.report({ key: "listP99Ms", samples: rounds.map((each) => each.large) });
 }
