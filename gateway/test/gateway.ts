@@ -83,7 +83,7 @@ async function startReplica(config, { suspended, instances, webDirectory, routes
     app,
   });
   await eventually(() => expect(auth.logouts.listening).toBe(true));
-  return { ...ports, url: `http://127.0.0.1:${ports.port}`, service, auth };
+  return { ...ports, url: `http://127.0.0.1:${ports.port}`, service, auth, database };
 }
 
 function keysOf(instances) {

@@ -12,6 +12,10 @@ const COLUMNS = [
 /** Without it, Excel reads the file in the system's code page. */
 const BYTE_ORDER_MARK = "\uFEFF";
 
+const SEPARATORS = /[;\t\r\n]/g;
+/** Matches a whole run of blanks, with or without a sign after it, so that no run is read twice. */
+const CELL_START = /[;\t\r\n][\s"]*([=+\-@＝＋－＠]?)/g;
+
 type Cell = string | number | null | undefined;
 
 /**
@@ -20,7 +24,7 @@ type Cell = string | number | null | undefined;
  */
 export function csvCell(value: Cell): string {
   if (typeof value !== "string") return String(value ?? "");
-  const inert = value.replace(/(^|[;\t\r\n])(?=[\s"]*[=+\-@＝＋－＠])/g, "$1'");
+  const inert = `;${value}`.replace(CELL_START, (run, sign) => (sign ? run.replace(SEPARATORS, "$&'") : run)).slice(1);
   return `"${inert.replaceAll('"', '""')}"`;
 }
 

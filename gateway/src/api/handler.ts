@@ -25,7 +25,9 @@ async function createContext(services: Services, request: Request, response: Res
     if (!/^application\/json\s*(;|$)/i.test(request.get("content-type") ?? "")) {
       throw new ApiError("InvalidInput", 'Send the input with "Content-Type: application/json".');
     }
-    const text = decodeText(await readBytes(request, MAX_BODY_BYTES, holding));
+    const bytes = await readBytes(request, MAX_BODY_BYTES, holding);
+    limits.spendOnSize(caller, "write", bytes.length);
+    const text = decodeText(bytes);
     requireModestJson(text);
     request.body = text;
   } else requireModestJson(queryOf(request.url).get("input") ?? "");

@@ -173,6 +173,25 @@ describe("activity", () => {
     unread.forEach(drop);
   });
 
+  test("may be left unread up to 16 MiB, past which only that user is refused, until they let go", async () => {
+    await addRequests(1000, 8000);
+    const input = encodeURIComponent(JSON.stringify({ kind: "request", limit: 1000 }));
+    const headers = { cookie: browser.cookieHeader };
+    const start = (path = `audit.list?input=${input}`) => request(`${one.url}/api/trpc/${path}`, { headers });
+    const batch = await start(
+      `audit.list,audit.list,audit.list?batch=1&input={"0":${input},"1":${input},"2":${input}}`,
+    );
+    const refused = await start();
+    expect([batch.statusCode, refused.statusCode]).toEqual([207, 429]);
+    expect((await refused.body.json()).error.message).toContain("16 MiB in requests and unread answers");
+    expect((await (await rig.logIn(one)).query("audit.list")).status).toBe(200);
+
+    const reasons = (await batch.body.json()).flatMap(({ error }) => error?.data.reason ?? []);
+    expect(reasons).toEqual(["TooLarge"]);
+    const { statusCode, body } = await start();
+    expect([statusCode, (await body.json()).result.data.entries.length]).toEqual([200, 1000]);
+  });
+
   test.each([
     ["+1", `"'+1"`],
     ["-1", `"'-1"`],

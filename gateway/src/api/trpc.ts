@@ -50,7 +50,7 @@ export const router = trpc.router;
 /** Counts an answer against the caller's limits. That of a change is never refused, since the change has been made. */
 function weigh({ limits, caller, holding }: Context, type: string, data: unknown): void {
   const bytes = Buffer.byteLength(JSON.stringify(data ?? null));
-  limits.spendOnAnswer(caller, bytes);
+  limits.spendOnSize(caller, "read", bytes);
   if (type === "mutation") holding.add(bytes);
   else holding.take(bytes);
 }

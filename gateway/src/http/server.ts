@@ -4,7 +4,7 @@ import type { Duplex } from "node:stream";
 import type { Service } from "@humr/lib/service";
 import { followCertificate } from "@humr/lib/tls";
 import type { GatewayConfig } from "../config.ts";
-import { ApiError, notFound, reportError } from "../errors.ts";
+import { notFound, reportError } from "../errors.ts";
 import type { Admission } from "../limits/admission.ts";
 import { answerError, refuseUpgrade } from "./answer-error.ts";
 import type { Client } from "./client.ts";
@@ -18,6 +18,8 @@ const TIMEOUTS = {
   // Longer than an ingress keeps an idle connection, so that it never sends on one that we are closing.
   keepAliveTimeout: 95_000,
 };
+/** Twice Node's default, for the tokens of users with many roles. */
+const MAX_HEADER_BYTES = 32 * 1024;
 const MAX_HEADER_FIELDS = 200;
 
 /**
@@ -51,9 +53,6 @@ export async function listen(config: GatewayConfig, service: Service, handlers: 
 
   /** Resolves when the request may start. */
   async function admit(request: IncomingMessage, client: Client): Promise<RawRoute | undefined> {
-    if (request.rawHeaders.length > 2 * MAX_HEADER_FIELDS) {
-      throw new ApiError("TooLarge", `A request may have ${MAX_HEADER_FIELDS} header fields.`);
-    }
     await admission.wait(request, client);
     const path = pathOf(request.url);
     return routes.find((route) => route.matches(path));
@@ -83,11 +82,15 @@ export async function listen(config: GatewayConfig, service: Service, handlers: 
 
   // An offer of HTTP/2 in clear text, which Java's client makes by default, is served as an ordinary request.
   const shouldUpgradeCallback = ({ headers }: IncomingMessage): boolean => headers.upgrade !== "h2c";
-  const options = { ...TIMEOUTS, shouldUpgradeCallback, IncomingMessage: CompactRequest };
+  const options = {
+    ...TIMEOUTS,
+    maxHeaderSize: MAX_HEADER_BYTES,
+    shouldUpgradeCallback,
+    IncomingMessage: CompactRequest,
+  };
   const requestListener = oneAtATime((request, response) => void onRequest(request, response));
   function serve(server: Server, port: number): Promise<number> {
-    // Node would silently drop the fields past its limit, so that is one more than ours.
-    server.maxHeadersCount = MAX_HEADER_FIELDS + 1;
+    server.maxHeadersCount = MAX_HEADER_FIELDS;
     server.on("request", requestListener).on("upgrade", (...upgrade) => void onUpgrade(...upgrade));
     admission.connections.follow(server);
     return service.listen(server, port);

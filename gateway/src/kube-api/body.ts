@@ -6,19 +6,21 @@ import type { Call } from "./call.ts";
 import { StatusError } from "./status.ts";
 
 const MAX_BODY_BYTES = 1024 * 1024;
-const MAX_YAML_TOKENS = 20_000;
+const MAX_YAML_TOKENS = 10_000;
 
 /**
  * The body, which must have one of the media types, as data. It is written anew before it goes on.
  * @throws StatusError or ApiError
  */
 export async function readBody(
-  { request, holding }: Call,
+  { request, holding, limits, visit }: Call,
   types: readonly string[],
 ): Promise<{ type: string; body: unknown }> {
   const type = request.headers["content-type"]?.split(";", 1)[0]?.trim().toLowerCase() ?? "application/json";
   if (!types.includes(type)) throw new StatusError(415, `The body must be one of ${types.join(", ")}.`);
-  return { type, body: parseBody(await readBytes(request, MAX_BODY_BYTES, holding), type) };
+  const bytes = await readBytes(request, MAX_BODY_BYTES, holding);
+  limits.spendOnSize(visit.caller, "write", bytes.length);
+  return { type, body: parseBody(bytes, type) };
 }
 
 /** Undefined for an empty body. */

@@ -71,10 +71,8 @@ async function collect({ request, holding, limits, visit }: Call, answer: Incomi
     if (cause instanceof ApiError) throw cause;
     throw new KubeUnavailableError("The answer of the Kubernetes API was cut short", { cause });
   } finally {
-    limits.spendOnAnswer(
-      visit.caller,
-      chunks.reduce((sum, { length }) => sum + length, 0),
-    );
+    const bytes = chunks.reduce((sum, { length }) => sum + length, 0);
+    limits.spendOnSize(visit.caller, "read", bytes);
   }
 }
 

@@ -49,7 +49,7 @@ export async function getOne(call: Call, view: View, name: string): Promise<Answ
   const body = present(call, view, await getVisible(call, view, name));
   // Counted only now that it is known to be the caller's, so that no refusal tells of another user's object.
   const bytes = Buffer.byteLength(JSON.stringify(body));
-  call.limits.spendOnAnswer(call.visit.caller, bytes);
+  call.limits.spendOnSize(call.visit.caller, "read", bytes);
   call.holding.take(bytes);
   return { code: 200, body };
 }

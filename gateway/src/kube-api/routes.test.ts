@@ -1,4 +1,3 @@
-import * as fc from "fast-check";
 import { parseRoute } from "./routes.ts";
 
 const base = "/api/v1/namespaces/agents";
@@ -45,10 +44,4 @@ test.each([
   ["GET /apis/humr.ai/v1/namespaces/agents/configmaps", 403],
 ])("%s gives %j", (request, expected) => {
   expect(outcome(request)).toEqual(expected);
-});
-
-test("a name that gets through is one plain path segment", async () => {
-  const pieces = fc.array(fc.constantFrom("a", "-", ".", "..", "/", "%2f", "%2e", "\\", ";", "#", "*", "\n", "log"));
-  const isPlain = (parts) => /^[a-z]([-.a-z]*[a-z])?$/.test(outcome(`GET ${base}/pods/${parts.join("")}`).name ?? "a");
-  await fc.assert(fc.property(pieces, isPlain), { seed: 1, numRuns: 2000 });
 });

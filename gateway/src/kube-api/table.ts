@@ -1,4 +1,5 @@
 import type { KubeObject } from "@humr/lib/kube/resources";
+import { LRUCache } from "lru-cache";
 import type { View } from "./views.ts";
 
 const META = "meta.k8s.io/v1";
@@ -7,6 +8,13 @@ const UNITS = [
   ["h", 3600],
   ["m", 60],
 ] as const;
+
+/** By UID and version. A row takes YAML to be parsed, which for a large spec holds everyone up. */
+const knownCells = new LRUCache<string, string[]>({
+  max: 10_000,
+  maxSize: 4 * 1024 * 1024,
+  sizeCalculation: (cells) => 1 + cells.join("").length,
+});
 
 export interface TableOptions {
   /** How much of each object a row carries. kubectl reads its labels there, and sorts by its fields. */
@@ -17,7 +25,7 @@ export interface TableOptions {
 
 /** Whether the client prefers a table, as `kubectl get` does. */
 export function wantsTable(accept = ""): boolean {
-  const parameters = accept.split(",", 1)[0]?.split(/\s*;\s*/) ?? [];
+  const parameters = (accept.split(",", 1)[0] ?? "").split(";").map((parameter) => parameter.trim());
   return ["as=Table", "g=meta.k8s.io", "v=v1"].every((parameter) => parameters.includes(parameter));
 }
 
@@ -27,6 +35,17 @@ function formatAge(created: string | undefined, now: number): string {
   return `${Math.floor(seconds / size)}${unit}`;
 }
 
+function cellsOf(view: View, object: KubeObject): string[] {
+  const { uid, resourceVersion } = object.metadata;
+  const key = uid && resourceVersion && `${uid}/${resourceVersion}`;
+  const known = key && knownCells.get(key);
+  if (known) return known;
+  // Copied, since V8 would keep the whole spec alive for a text that was cut from it.
+  const cells = structuredClone(view.cells(object).map((cell) => String(cell ?? "")));
+  if (key) knownCells.set(key, cells);
+  return cells;
+}
+
 export function buildTable(view: View, objects: readonly KubeObject[], options: TableOptions): object {
   const { includeObject, resourceVersion, now = Date.now() } = options;
   const column = (name: string, priority: number): object => {
@@ -34,7 +53,7 @@ export function buildTable(view: View, objects: readonly KubeObject[], options: 
   };
   const rows = objects.map((object) => {
     const { metadata } = object;
-    const cells = view.cells(object).map((cell) => String(cell ?? ""));
+    const cells = cellsOf(view, object);
     const partial =
       includeObject === "None" ? undefined : { kind: "PartialObjectMetadata", apiVersion: META, metadata };
     const { kind, apiVersion } = view.resource;

@@ -4,6 +4,7 @@ import type { GatewayConfig } from "../config.ts";
 import { ApiError } from "../errors.ts";
 import type { Client } from "../http/client.ts";
 import { Connections } from "./connections.ts";
+import { Crowd } from "./crowd.ts";
 import type { Limits } from "./limits.ts";
 import { Strangers } from "./strangers.ts";
 import type { Turns } from "./turns.ts";
@@ -12,6 +13,8 @@ import type { Turns } from "./turns.ts";
 const BEHIND_LOGIN = /^\/(api|k8s)\//;
 const PROBES = /^\/(healthz|readyz)$/;
 const MAX_WAITING = 1024;
+/** A token with an unknown key takes up to a second to refuse. */
+const MAX_BEING_CHECKED = 512;
 
 /** Decides when a request may start. Whether it is allowed is for its route to say, in that route's own format. */
 export class Admission {
@@ -19,6 +22,7 @@ export class Admission {
   readonly #authenticator: Authenticator;
   readonly #turns: Turns;
   readonly #strangers: Strangers;
+  readonly #beingChecked = new Crowd(MAX_BEING_CHECKED);
 
   constructor(
     config: Pick<GatewayConfig, "MAX_CONNECTIONS" | "ANONYMOUS_REQUESTS_PER_SECOND">,
@@ -34,8 +38,11 @@ export class Admission {
   async wait(request: IncomingMessage, client: Client): Promise<void> {
     const { url = "", socket } = request;
     this.connections.noteUse(socket);
-    const caller = BEHIND_LOGIN.test(url) && (await this.#authenticator.authenticate(request).catch(() => undefined));
-    if (!caller) return PROBES.test(url) ? undefined : this.#strangers.admit(client);
+    if (!BEHIND_LOGIN.test(url)) return PROBES.test(url) ? undefined : this.#strangers.admit(client);
+    this.#beingChecked.enter(client);
+    const caller = await this.#authenticator.authenticate(request).catch(() => undefined);
+    this.#beingChecked.leave(client);
+    if (!caller) return this.#strangers.admit(client);
     if (this.#turns.waiting(caller.owner) >= MAX_WAITING) {
       const message = `You may have ${MAX_WAITING} requests waiting to start. Send fewer at once.`;
       throw new ApiError("RateLimited", message, { retryAfterSeconds: 1 });

@@ -18,7 +18,7 @@ const PLACES = {
   terminals: { limit: 32, advice: "Close some." },
   watches: { limit: 32, advice: "Close some." },
 };
-const BYTES_PER_READ = 64 * 1024;
+const BYTES_PER_CALL = 64 * 1024;
 
 /** What one user may ask of this replica. */
 export class Limits {
@@ -46,9 +46,9 @@ export class Limits {
     });
   }
 
-  /** A large answer takes as long as many small ones, and so counts as further reads. */
-  spendOnAnswer({ owner }: User, bytes: number): void {
-    if (bytes >= BYTES_PER_READ) void this.#rates.read.penalty(owner, Math.floor(bytes / BYTES_PER_READ));
+  /** A large answer or body takes as long as many small ones, and so counts as further reads or writes. */
+  spendOnSize({ owner }: User, kind: "read" | "write", bytes: number): void {
+    if (bytes >= BYTES_PER_CALL) void this.#rates[kind].penalty(owner, Math.floor(bytes / BYTES_PER_CALL));
   }
 
   /** Returns the function that gives the places back. @throws ApiError RateLimited */

@@ -1,4 +1,5 @@
 import { onClose, type Client } from "../http/client.ts";
+import { Crowd } from "./crowd.ts";
 
 const BURST_SECONDS = 0.2;
 const MAX_WAITING = 512;
@@ -12,7 +13,7 @@ export class Strangers {
   readonly #perMs: number;
   readonly #burst: number;
   readonly #waiting = new Set<() => void>();
-  readonly #beingAnswered = new Set<Client>();
+  readonly #beingAnswered = new Crowd(MAX_BEING_ANSWERED);
   #allowance = 0;
   #countedAt = -Infinity;
   #timer: NodeJS.Timeout | undefined;
@@ -26,13 +27,13 @@ export class Strangers {
   admit(client: Client): Promise<void> {
     return new Promise((resolve) => {
       const start = (): void => {
-        this.#makeRoomFor(client);
+        this.#beingAnswered.enter(client);
         resolve();
       };
       this.#waiting.add(start);
       onClose(client, () => {
         this.#waiting.delete(start);
-        this.#beingAnswered.delete(client);
+        this.#beingAnswered.leave(client);
         resolve();
       });
       this.#release();
@@ -55,13 +56,5 @@ export class Strangers {
       this.#timer = undefined;
       this.#release();
     }, waitMs);
-  }
-
-  /** A stranger is answered in moments, so of this many the oldest is one who does not read. */
-  #makeRoomFor(client: Client): void {
-    const [oldest] = this.#beingAnswered.add(client);
-    if (!oldest || this.#beingAnswered.size <= MAX_BEING_ANSWERED) return;
-    this.#beingAnswered.delete(oldest);
-    oldest.destroy();
   }
 }

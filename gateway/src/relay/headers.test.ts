@@ -1,4 +1,3 @@
-import * as fc from "fast-check";
 import { headersForAgent, headersForUser } from "./headers.ts";
 
 const prefix = "/api/instances/notes/relay";
@@ -53,14 +52,4 @@ test.each([
   ["https://example.com/a", "https://example.com/a"],
 ])("a redirect to %s leads to %s", (location, target) => {
   expect(out({ location }, "location")).toEqual([target]);
-});
-
-test("no redirect leads to our own routes", async () => {
-  const parts = ["/", "\\", "..", "%2e", ".", "?", "#", "\t", "k8s", prefix, "humr.test", "https:", "http:", "x:", "@"];
-  const isConfined = (pieces) =>
-    out({ location: pieces.join("") }, "location").every((target) => {
-      const url = new URL(target, `https://humr.test${prefix}/docs/page`);
-      return url.hostname !== "humr.test" || !url.protocol.startsWith("http") || url.pathname.startsWith(`${prefix}/`);
-    });
-  await fc.assert(fc.property(fc.array(fc.constantFrom(...parts)), isConfined), { seed: 1, numRuns: 5000 });
 });

@@ -47,21 +47,20 @@ const ALWAYS_OUT = Object.entries({
 
 const SHARED_CACHING = /^\s*(public|private|s-maxage)\b/i;
 
-/** Names and values in turn, without those that `blocked` matches or that `Connection` lists (RFC 9110, section 7.6.1). */
+/** The names that `Connection` lists (RFC 9110, section 7.6.1). An agent can repeat the header, which then is a list. */
+function listedIn(connection: string | string[] = "keep-alive"): Set<string> | undefined {
+  if (connection === "keep-alive") return undefined;
+  const names = [connection].join().toLowerCase().split(",");
+  return new Set(names.map((name) => name.trim()));
+}
+
+/** Names and values in turn, without those that `blocked` matches or that `Connection` lists. */
 function copyHeaders(headers: IncomingHttpHeaders, blocked: RegExp): string[] {
-  const { connection = "keep-alive" } = headers;
-  // An agent can repeat the header, which then is a list.
-  const listed =
-    connection === "keep-alive"
-      ? []
-      : [connection]
-          .join()
-          .toLowerCase()
-          .split(/\s*,\s*/);
+  const listed = listedIn(headers.connection);
   const copy: string[] = [];
   for (const name of Object.keys(headers)) {
     const values = headers[name];
-    if (values === undefined || blocked.test(name) || listed.includes(name)) continue;
+    if (values === undefined || blocked.test(name) || listed?.has(name)) continue;
     if (typeof values === "string") copy.push(name, values);
     else for (const value of values) copy.push(name, value);
   }

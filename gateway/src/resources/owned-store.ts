@@ -44,7 +44,7 @@ export class OwnedStore<Spec, Status> {
     this.cache = new WatchCache(collection, {
       logger,
       labelSelector: `${LABEL.type}=${kind.type}`,
-      keep: (object) => Owned.read(kind, object),
+      keep: (object, before) => Owned.read(kind, object, before),
       indexes: { owner: (item) => item.owner.label },
     });
     this.cache.subscribe((_name, now, before) => {
@@ -115,7 +115,7 @@ export class OwnedStore<Spec, Status> {
 
   /** Makes the API server's answer to a write readable at once, here and on the other replicas. */
   async noteWrite(object: Stored<ConfigMap>): Promise<Owned<Spec, Status> | undefined> {
-    const item = Owned.read(this.#kind, object);
+    const item = Owned.read(this.#kind, object, this.cache.get(object.metadata.name));
     if (!item) return undefined;
     const { name, resourceVersion } = object.metadata;
     this.cache.noteWrite(object);

@@ -1,5 +1,5 @@
 import { describeFindings, type Parsed } from "@humr/crds/findings";
-import { LABEL, SPEC_KEY, STATUS_KEY, type ResourceType } from "@humr/crds/labels";
+import { API_GROUP, LABEL, SPEC_KEY, STATUS_KEY, type ResourceType } from "@humr/crds/labels";
 import { readOwner, type Owner } from "@humr/crds/owner";
 import type { ConfigMap, Stored } from "@humr/lib/kube/resources";
 import { ApiError } from "../errors.ts";
@@ -13,44 +13,58 @@ export interface Kind<Spec, Status> {
   parseStatus: (text: string | undefined) => Status | undefined;
 }
 
+/** What the gateway never reads can be large: `kubectl apply` keeps the whole manifest in an annotation. */
+function onlyOurs(entries: Record<string, string> = {}): Record<string, string> {
+  return Object.fromEntries(Object.entries(entries).filter(([key]) => key.startsWith(`${API_GROUP}/`)));
+}
+
 /** A ConfigMap of the right type with a clear owner. Its YAML is parsed on first use, since most is never asked for. */
 export class Owned<Spec, Status> {
-  readonly object: Stored<ConfigMap>;
+  readonly metadata: Stored<ConfigMap>["metadata"];
   readonly owner: Owner;
   readonly #kind: Kind<Spec, Status>;
-  #parsed: { spec: Parsed<Spec>; status: Status | undefined } | undefined;
+  /** Shared with the object's earlier versions, for as long as the text is the same. */
+  readonly #spec: { text: string | undefined; parsed?: Parsed<Spec> };
+  readonly #statusText: string | undefined;
+  #status: { parsed: Status | undefined } | undefined;
 
-  private constructor(kind: Kind<Spec, Status>, object: Stored<ConfigMap>, owner: Owner) {
-    this.#kind = kind;
-    this.object = object;
+  private constructor(kind: Kind<Spec, Status>, object: Stored<ConfigMap>, owner: Owner, before?: Owned<Spec, Status>) {
+    const { name, uid, resourceVersion, creationTimestamp, deletionTimestamp, labels, annotations } = object.metadata;
+    const ours = { labels: onlyOurs(labels), annotations: onlyOurs(annotations) };
+    const text = object.data?.[SPEC_KEY];
+    this.metadata = { name, uid, resourceVersion, creationTimestamp, deletionTimestamp, ...ours };
     this.owner = owner;
+    this.#kind = kind;
+    this.#spec = before && before.#spec.text === text ? before.#spec : { text };
+    this.#statusText = object.data?.[STATUS_KEY];
   }
 
-  static read<Spec, Status>(kind: Kind<Spec, Status>, object: Stored<ConfigMap>): Owned<Spec, Status> | undefined {
+  static read<Spec, Status>(
+    kind: Kind<Spec, Status>,
+    object: Stored<ConfigMap>,
+    before?: Owned<Spec, Status>,
+  ): Owned<Spec, Status> | undefined {
     const { owner } = readOwner(object.metadata);
-    return owner && object.metadata.labels?.[LABEL.type] === kind.type ? new Owned(kind, object, owner) : undefined;
+    if (!owner || object.metadata.labels?.[LABEL.type] !== kind.type) return undefined;
+    return new Owned(kind, object, owner, before);
   }
 
   get id(): string {
-    return this.object.metadata.name;
-  }
-
-  get metadata(): Stored<ConfigMap>["metadata"] {
-    return this.object.metadata;
+    return this.metadata.name;
   }
 
   /** Undefined when it has a fault. */
   get spec(): Spec | undefined {
-    return this.#parse().spec.value;
+    return this.#parseSpec().value;
   }
 
   get fault(): string | undefined {
-    const { faults } = this.#parse().spec;
+    const { faults } = this.#parseSpec();
     return faults.length > 0 ? `${SPEC_KEY}: ${describeFindings(faults)}` : undefined;
   }
 
   get status(): Status | undefined {
-    return this.#parse().status;
+    return (this.#status ??= { parsed: this.#kind.parseStatus(this.#statusText) }).parsed;
   }
 
   /** For an edit, which must not replace a spec that it could not read. */
@@ -60,11 +74,7 @@ export class Owned<Spec, Status> {
     throw new ApiError("Conflict", message);
   }
 
-  #parse(): { spec: Parsed<Spec>; status: Status | undefined } {
-    const { data = {} } = this.object;
-    return (this.#parsed ??= {
-      spec: this.#kind.parseSpec(data[SPEC_KEY]),
-      status: this.#kind.parseStatus(data[STATUS_KEY]),
-    });
+  #parseSpec(): Parsed<Spec> {
+    return (this.#spec.parsed ??= this.#kind.parseSpec(this.#spec.text));
   }
 }

@@ -18,23 +18,34 @@ const kind = {
   parseStatus: parseInstanceStatus,
 };
 
-function read({ spec = {}, status = undefined, labels = {}, annotations = {} } = {}) {
+function read({ spec = {}, status = undefined, labels = {}, annotations = {}, before = undefined } = {}) {
   const owner = ownerMetadata("alice");
-  return Owned.read(kind, {
-    metadata: {
-      name: "inst-1",
-      labels: { "humr.ai/type": "agent-instance", ...owner.labels, ...labels },
-      annotations: { ...owner.annotations, "humr.ai/key": "k".repeat(32), ...annotations },
+  return Owned.read(
+    kind,
+    {
+      metadata: {
+        name: "inst-1",
+        labels: { "humr.ai/type": "agent-instance", ...owner.labels, ...labels },
+        annotations: { ...owner.annotations, "humr.ai/key": "k".repeat(32), ...annotations },
+      },
+      data: {
+        "spec.yaml": formatYaml({ version, templateName: "shell", ...spec }),
+        "status.yaml": status && formatYaml({ version, ...status }),
+      },
     },
-    data: {
-      "spec.yaml": formatYaml({ version, templateName: "shell", ...spec }),
-      "status.yaml": status && formatYaml({ version, ...status }),
-    },
-  });
+    before,
+  );
 }
 
 describe("a ConfigMap", () => {
   test("of the right type with a clear owner is theirs", () => expect(read().owner.subject).toBe("alice"));
+
+  test("is kept without what others put on it, and its spec is parsed again only if that changed", () => {
+    const before = read({ annotations: { "example.com/note": "long" } });
+    expect(Object.keys(before.metadata.annotations)).toEqual(["humr.ai/subject", "humr.ai/key"]);
+    expect(read({ status: { currentState: "running" }, before }).spec).toBe(before.spec);
+    expect(read({ spec: { name: "New" }, before }).spec.name).toBe("New");
+  });
 
   test.each([
     ["of another type", { labels: { "humr.ai/type": "agent-schedule" } }],

@@ -1,0 +1,157 @@
+import { randomBytes } from "node:crypto";
+import { connect } from "node:net";
+import { buffer } from "node:stream/consumers";
+import { connect as connectTls } from "node:tls";
+import { createCa, createFolder } from "@humr/lib/test/certificates";
+import { eventually } from "@humr/lib/test/support";
+import { jest } from "@jest/globals";
+import { request } from "undici";
+import { Browser } from "../../test/browser.ts";
+import { createRig, newUser } from "../../test/gateway.ts";
+
+const PRESETS = "/api/trpc/credentials.presets";
+let rig, replica, bearer;
+const held = [];
+const holdRoute = {
+  matches: (path) => path === "/api/held",
+  request: async (incoming, response) => void held.push({ incoming, response }),
+};
+
+async function startReplica(settings) {
+  const started = await rig.startReplica(settings, { routes: () => [holdRoute] });
+  await eventually(() => started.auth.verifier.verifyAccessToken(rig.issuer.bearer(newUser()), "humr-api"));
+  return started;
+}
+
+beforeAll(async () => {
+  rig = await createRig();
+  replica = await startReplica();
+});
+beforeEach(() => {
+  held.length = 0;
+  bearer = `authorization: Bearer ${rig.issuer.bearer(newUser())}`;
+});
+afterAll(() => rig.stop());
+
+const head = (line, ...fields) => [`${line} HTTP/1.1`, "host: x", ...fields, "", ""].join("\r\n");
+
+/** Sends the text, and collects what comes back in `received`. */
+function send(text, socket = connect(replica.port, "127.0.0.1")) {
+  socket.received = "";
+  socket.on("error", () => undefined).on("data", (chunk) => (socket.received += chunk));
+  socket.write(text);
+  socket.shows = (part) => eventually(() => expect(socket.received).toContain(part));
+  socket.gone = new Promise((resolve) => socket.once("close", resolve));
+  return socket;
+}
+
+describe("a request", () => {
+  const fields = (count) => Array.from({ length: count }, (_, index) => `x-${index}: 1`);
+  const post = (...extra) => head("POST /api/trpc/rules.add", bearer, "content-type: application/json", ...extra);
+  const json = (body) => post(`content-length: ${body.length}`) + body;
+  const list = (count) => `[${Array(count).fill(0)}]`;
+  const nested = (depth) => "[".repeat(depth) + "]".repeat(depth);
+  const chunk = `10000\r\n${" ".repeat(0x10000)}\r\n`;
+
+  test.each([
+    ["31 KiB of headers", () => head("GET /healthz", `x: ${"x".repeat(31 * 1024)}`), "200 OK"],
+    ["33 KiB of headers", () => head("GET /healthz", `x: ${"x".repeat(33 * 1024)}`), "431 Request Header Fields"],
+    ["200 header fields", () => head("GET /healthz", ...fields(199)), "200 OK"],
+    ["201 header fields", () => head("GET /healthz", ...fields(200)), "431 Request Header Fields"],
+    ["a gigabyte yet to be sent", () => post("content-length: 1000000000"), "may hold 512 KiB"],
+    ["chunks with no end", () => post("transfer-encoding: chunked") + chunk.repeat(9), "may hold 512 KiB"],
+    ["32 levels", () => json(nested(32)), "expected object"],
+    ["33 levels", () => json(nested(33)), "more than 32 levels"],
+    ["33 levels in its address", () => head(`GET ${PRESETS}?input=${nested(33)}`, bearer), "more than 32 levels"],
+    ["10,000 items", () => json(list(10_000)), "expected object"],
+    ["10,001 items", () => json(list(10_001)), "more than 10000 fields and items"],
+    ["Latin-1", () => Buffer.from(json('"é"'), "latin1"), "not UTF-8"],
+    ["51 calls", () => head(`GET /api/trpc/${Array(51).fill("me").join()}?batch=1`, bearer), "may hold 50 calls"],
+  ])("with %s is answered", async (_name, text, answer) => {
+    const socket = send(text());
+    await socket.shows(answer);
+    socket.destroy();
+  });
+
+  test("whose body stalls is refused after 15 seconds, and its connection closed", async () => {
+    const timers = jest.spyOn(globalThis, "setTimeout");
+    const socket = send(`${post("content-length: 100")}{`);
+    const [expire] = await eventually(() => timers.mock.calls.find(([, ms]) => ms === 15_000).slice());
+    timers.mockRestore();
+    expire();
+    await socket.gone;
+    expect(socket.received).toMatch(/^HTTP\/1.1 408[^]*must arrive within 15 seconds/);
+  });
+
+  test("in chunks of one byte is kept in few pieces until it is read, and arrives whole", async () => {
+    const body = randomBytes(10_000).toString("hex");
+    const chunks = `${body.replace(/./g, "1\r\n$&\r\n")}0\r\n\r\n`;
+    const socket = send(head("POST /api/held", bearer, "transfer-encoding: chunked") + chunks);
+    await eventually(() => expect(held[0].incoming.complete).toBe(true));
+    expect(held[0].incoming.readableBuffer.length).toBeLessThan(200);
+    expect(String(await buffer(held[0].incoming))).toBe(body);
+    socket.destroy();
+  });
+});
+
+test("pipelined requests are limited over all connections, and those of a closed one make room", async () => {
+  const pipeline = () => send(head("GET /api/held", bearer) + head("GET /healthz").repeat(32));
+  const sockets = Array.from({ length: 16 }, pipeline);
+  await eventually(() => expect(held.length).toBe(16));
+  await pipeline().gone;
+  for (const socket of sockets) socket.destroy();
+  await eventually(() => expect(held.every(({ response }) => response.destroyed)).toBe(true));
+  held.length = 0;
+  const socket = pipeline();
+  await eventually(() => held[0].response.end());
+  await eventually(() => expect(socket.received.match(/"ok"/g)).toHaveLength(32));
+  socket.destroy();
+});
+
+test.each(["http", "https"])("a flood of idle %s connections closes neither the door nor a user's", async (scheme) => {
+  const [folder, ca] = [createFolder(), await createCa("Test")];
+  const { cert, key } = await ca.issue(["127.0.0.1"]);
+  const tls = { TLS_CERT_FILE: folder.write(cert), TLS_KEY_FILE: folder.write(key), TLS_PORT: "0" };
+  const small = await startReplica({ MAX_CONNECTIONS: "5", ...tls });
+  const port = scheme === "http" ? small.port : small.tlsPort;
+  const open = () => (scheme === "http" ? connect(port, "127.0.0.1") : connectTls(port, "127.0.0.1", { ca: ca.cert }));
+
+  const user = send(head("GET /api/held", bearer), open());
+  await eventually(() => expect(held.length).toBe(1));
+  const silent = Array.from({ length: 10 }, () => send("", connect(port, "127.0.0.1")));
+  const slow = Array.from({ length: 10 }, () => send("GET / HT", open()));
+  const stillOpen = () => [...silent, ...slow].filter(({ destroyed }) => !destroyed);
+  await eventually(() => expect(stillOpen().length).toBe(4));
+  await send(head(`GET ${PRESETS}`, bearer), open()).shows("200 OK");
+  held[0].response.end("still here");
+  await user.shows("still here");
+  folder.remove();
+});
+
+describe("requests with no valid login", () => {
+  const junk = (via) =>
+    request(via.url + PRESETS, { headers: { cookie: `__Host-humr_session=${randomBytes(32).toString("base64url")}` } });
+
+  test("share their queries, and a real cookie among them is found", async () => {
+    const [browser, cold] = [await rig.logIn(replica), await startReplica()];
+    const queries = jest.spyOn(cold.database, "selectFrom");
+    const startedAt = performance.now();
+    const refusals = Promise.all(Array.from({ length: 200 }, () => junk(cold)));
+    expect((await Object.assign(browser, { replica: cold }).fetch(PRESETS)).status).toBe(200);
+    expect(new Set((await refusals).map(({ statusCode }) => statusCode))).toEqual(new Set([401]));
+    expect(queries.mock.calls.length).toBeLessThanOrEqual(Math.min(100, 1 + (performance.now() - startedAt) / 18));
+  });
+
+  test("wait in a line that holds up neither a user nor a probe, and a login gets through it", async () => {
+    const slow = await startReplica({ ANONYMOUS_REQUESTS_PER_SECOND: "1" });
+    const waiting = Array.from({ length: 100 }, () => send(head(`GET ${PRESETS}`), connect(slow.port, "127.0.0.1")));
+    await waiting[0].shows("401 Unauthorized");
+    const browser = Object.assign(await rig.logIn(replica), { replica: slow });
+    expect([(await browser.fetch(PRESETS)).status, (await browser.fetch("/readyz")).status]).toEqual([200, 200]);
+    expect(waiting.filter(({ received }) => received).length).toBeLessThan(50);
+
+    const login = new Browser(slow).fetch("/auth/login");
+    for (const socket of waiting) socket.destroy();
+    expect((await login).status).toBe(302);
+  });
+});
