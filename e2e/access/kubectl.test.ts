@@ -4,7 +4,7 @@ import { request } from "node:http";
 import { json } from "node:stream/consumers";
 import { expect, test } from "@playwright/test";
 import { apiWith } from "../support/api.ts";
-import { AGENTS_NAMESPACE, get, GREETER_HOST, local, waitForAgent } from "../support/cluster.ts";
+import { AGENTS_NAMESPACE, get, GREETER_HOST, kubectl, local, waitForAgent } from "../support/cluster.ts";
 import { uniqueName } from "../support/keycloak.ts";
 import { createTerminalUser, fails, instance, OWNER, removeUser, schedule, succeeds } from "./support.ts";
 
@@ -179,6 +179,34 @@ test("get, describe, explain and watch show a user's own objects, and no other",
     for (const watch of watches) watch.stop();
   }
   expect(await succeeds(ada.kubectl("explain agenttemplate.spec.image"))).toContain("The image of the agent");
+});
+
+test("a template's watch tells of an edit, but not that another user made an instance of it", async () => {
+  const name = uniqueName("watched");
+  const { apiVersion, kind, spec } = await get("agenttemplate", "shell");
+  await kubectl(["create", "--filename", "-"], {
+    input: JSON.stringify({ apiVersion, kind, metadata: { name }, spec }),
+  });
+  const show = () => succeeds(ada.kubectl(`get agenttemplate ${name} --output json --show-managed-fields`));
+  const before = await show();
+  const watches = ["", `/${name}`].map((one) =>
+    ada.startKubectl(`get agenttemplates${one} --watch --output-watch-events --output wide`),
+  );
+  try {
+    for (const watch of watches) await watch.shows(name);
+    await succeeds(apply(bob, instance(uniqueName("counted"), { spec: { templateName: name } })));
+    await expect.poll(async () => (await get("agenttemplate", name)).status?.instances).toBe(1);
+    expect(await show()).toBe(before);
+    await kubectl(["patch", "agenttemplate", name, "--type=merge", "--patch", '{"spec":{"description":"Edited"}}']);
+    for (const watch of watches) {
+      await watch.shows("Edited");
+      expect(watch.output.match(new RegExp(`MODIFIED +${name}`, "g"))).toHaveLength(1);
+    }
+    await succeeds(ada.kubectl(`wait agenttemplate/${name} --for=jsonpath={.spec.description}=Edited --timeout=20s`));
+  } finally {
+    for (const watch of watches) watch.stop();
+    await kubectl(["delete", "agenttemplate", name, "--wait=false"]);
+  }
 });
 
 test("a selector only narrows", async () => {

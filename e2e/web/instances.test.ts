@@ -163,6 +163,10 @@ test("the terminal has colour, follows the window, lets the keyboard out and rec
     expect(rows).toBeLessThan(24);
   }).toPass();
 
+  // More than the gateway sends without an acknowledgement.
+  await run(page, "seq 100001 160000");
+  await expect(screen(page)).toContainText("159999");
+
   await run(page, "exit 3");
   await expect(terminal(page)).toContainText("exited with code 3");
   await button(page, "Reconnect").click();
