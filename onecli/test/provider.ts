@@ -31,6 +31,7 @@ export async function startProvider() {
     if (form.get("client_secret") !== provider.secret) return [401, { error: "invalid_client" }];
     const known = atGithub ? live.delete(form.get("refresh_token")) : live.has(form.get("refresh_token"));
     await provider.beforeAnswer();
+    if (form.get("refresh_token") === "without consent") return [400, { error: "invalid_scope" }]; // As Keycloak does.
     if (!known) return atGithub ? [200, { error: "bad_refresh_token" }] : [400, { error: "invalid_grant" }];
     const { accessToken, refreshToken } = provider.grant();
     return [

@@ -1,3 +1,4 @@
+import { GRANT_LOST_CODES } from "@humr/lib/oidc/errors";
 import * as oidc from "openid-client";
 import { isLoopback } from "./address.ts";
 import { CommandError, loginRequired } from "./errors.ts";
@@ -72,7 +73,7 @@ export async function refresh(login: Login): Promise<Login> {
   if (!refreshToken) throw ended;
   const renew = async (configuration: oidc.Configuration): Promise<Login> =>
     toLogin(login, await oidc.refreshTokenGrant(configuration, refreshToken));
-  return withIssuer(login, renew, { invalid_grant: ended });
+  return withIssuer(login, renew, Object.fromEntries(GRANT_LOST_CODES.map((code) => [code, ended])));
 }
 
 /**

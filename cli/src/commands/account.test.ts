@@ -40,6 +40,8 @@ function startIssuer() {
     provider.use(async (context, next) => {
       await next();
       if (context.path === "/device/auth") context.body.interval = 1;
+      // Keycloak's answer once a consent has gone.
+      if (context.oidc?.params?.refresh_token === "without-consent") context.body = { error: "invalid_scope" };
     });
   });
 }
@@ -125,6 +127,13 @@ describe("after a login", () => {
 
   test("a token is never given out for another server", async () => {
     expect(await humr("token --server other.example.com")).toEqual(failure(3, "humr login https://other.example.com"));
+  });
+
+  test("a refresh that is refused for want of consent asks for a new login", async () => {
+    const before = stored();
+    store({ refreshAt: 0, refreshToken: "without-consent" });
+    expect(await humr("token")).toEqual(failure(3, "Your login has ended"));
+    store(before);
   });
 
   test("commands that run at once refresh once", async () => {

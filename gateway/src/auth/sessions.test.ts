@@ -91,6 +91,15 @@ describe("a session", () => {
     expect([await statusOf(replica, browser), issuer.count("refresh_token")]).toEqual([200, before + 1]);
   });
 
+  test("ends, and is not called a fault in the set-up, when Keycloak says that the consent has gone", async () => {
+    const browser = await rig.logIn(one);
+    skipSeconds(310);
+    expect(await statusOf(one, browser)).toBe(200);
+    issuer.controls.tamper = (context) => Object.assign(context, { status: 400, body: { error: "invalid_scope" } });
+    skipSeconds(310);
+    expect((await whoami(one, browser)).json.error.reason).toBe("LoginRequired");
+  });
+
   test("of a disabled user ends with its access token, open sockets included", async () => {
     const [disabled, other] = [await rig.logIn(one), await rig.logIn(one)];
     const [socket, otherSocket] = [await openSocket(two, disabled), await openSocket(two, other)];

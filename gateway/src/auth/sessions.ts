@@ -1,6 +1,6 @@
 import { backoffMs, sleep } from "@humr/lib/async";
 import { UnsealError, type Keyring } from "@humr/lib/keyring";
-import { OAuthError } from "@humr/lib/oidc/errors";
+import { GRANT_LOST_CODES, OAuthError } from "@humr/lib/oidc/errors";
 import type { Tokens } from "@humr/lib/oidc/token-endpoint";
 import { sql } from "kysely";
 import { z } from "zod";
@@ -110,7 +110,7 @@ export class Sessions {
     try {
       tokens = await this.#redeem(refreshToken);
     } catch (error) {
-      if (error instanceof OAuthError && error.code === "invalid_grant") return this.delete(session);
+      if (error instanceof OAuthError && GRANT_LOST_CODES.includes(error.code)) return this.delete(session);
       await this.#save(id, {});
       throw error instanceof OAuthError ? misconfigured(error) : error;
     }

@@ -22,3 +22,9 @@ export class OAuthError extends Error {
     this.description = description;
   }
 }
+
+/**
+ * The refusals of a refresh that only a new authorization mends. Keycloak gives the second, though we ask for no scope,
+ * once the user's consent no longer covers the client's.
+ */
+export const GRANT_LOST_CODES: readonly string[] = ["invalid_grant", "invalid_scope"];

@@ -1,6 +1,7 @@
 import { requestJson, type JsonRequest, type JsonResponse } from "@humr/lib/http";
 import type { Logger } from "@humr/lib/logger";
 import { clientCredentials, DEFAULT_TOKEN_LIFE_SECONDS, type OAuthProvider } from "@humr/lib/oauth-providers";
+import { GRANT_LOST_CODES } from "@humr/lib/oidc/errors";
 import type { Service } from "@humr/lib/service";
 import { Agent } from "undici";
 import { z } from "zod";
@@ -44,7 +45,7 @@ export class ProviderClient {
         refresh_token: refreshToken,
       });
       // GitHub reports errors with status 200, and has its own name for this one.
-      if (response.status < 500 && ["invalid_grant", "bad_refresh_token"].includes(errorOf(response)))
+      if (response.status < 500 && [...GRANT_LOST_CODES, "bad_refresh_token"].includes(errorOf(response)))
         return "grant_lost";
       const issued = issuedSchema.safeParse(response.json).data;
       if (response.status !== 200 || !issued) throw new Error(describe(response));

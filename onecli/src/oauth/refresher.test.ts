@@ -101,6 +101,11 @@ test("in an outage a good token is still sent, an expired one never, and neither
   );
 });
 
+test("a grant whose consent has gone needs reconnecting", async () => {
+  const user = await connect("google", { expiresIn: 0, refreshToken: "without consent" });
+  expect([await user.send(), await user.status()]).toEqual(["credential_expired", "needs_reconnect"]);
+});
+
 test("a token that expires and cannot be refreshed needs reconnecting", async () => {
   const user = await connect("github", { expiresIn: 0, refreshToken: undefined });
   expect([await user.send(), await user.status()]).toEqual(["credential_expired", "needs_reconnect"]);
