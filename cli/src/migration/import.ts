@@ -24,7 +24,7 @@ async function findHeirs({
     return { heirs, lack: heirs.length > 0 ? undefined : `The owner has no adopted instance in ${namespace}` };
   } catch (cause) {
     if (cause instanceof ConfigError) return { heirs: [], lack: "No cluster is configured in KUBECONFIG" };
-    throw new Error("Cannot list the owner's adopted instances. To go on without them, add --no-grants", { cause });
+    throw new Error("Cannot list the owner's adopted instances (--no-grants goes on without them)", { cause });
   }
 }
 

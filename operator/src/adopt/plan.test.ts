@@ -317,7 +317,7 @@ describe("the surroundings", () => {
   });
   const operator = pod({ AGENTS_NAMESPACE: "agents", DEFAULT_QUOTA: '{"runningInstances": 2}' });
   const world = [template(), instance("a"), instance("b"), instance("c", { desiredState: "hibernated" })];
-  const low = { subject: "ada", quota: { instances: 2 } };
+  const low = { subject: "ada", quota: { instances: 2, cpu: "400m", storage: "50Gi" } };
 
   test.each([
     ["all is well", [operator, pod({ HUMR_AGENT_NAMESPACE: "other" })], [], undefined, undefined],
@@ -331,7 +331,13 @@ describe("the surroundings", () => {
       "agents.namespace to agents",
     ],
     ["pods cannot be listed", undefined, [], undefined, "see to it yourself"],
-    ["the quota is too low", [operator], [low], undefined, "needs a quota of 3 instances, and has 2"],
+    [
+      "the quota is too low",
+      [operator],
+      [low],
+      undefined,
+      "(instances 3 of 2, cpu 500m of 400m, storage 60Gi of 50Gi)",
+    ],
   ])("when %s", (_, pods, tenants, obstacle, warning) => {
     expect(judgeSurroundings({ namespace: "agents", pods, tenants }, surveyOf(world), plan(world))).toEqual({
       obstacle: obstacle && expect.stringContaining(obstacle),

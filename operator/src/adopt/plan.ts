@@ -6,13 +6,13 @@ import { ConfigError } from "@humr/lib/config";
 import type { ConfigMap, Stored } from "@humr/lib/kube/resources";
 import { planInstance } from "./plan-instance.ts";
 import { planSchedule } from "./plan-schedule.ts";
-import { planTemplate } from "./plan-template.ts";
+import { planTemplate, type TemplateStep } from "./plan-template.ts";
 import { leave, type Owners, type Step } from "./step.ts";
 import { OLD_TEMPLATE_TYPE, type Survey } from "./survey.ts";
 
 /** In the order in which they are carried out. */
 export interface Plan {
-  templates: Step[];
+  templates: TemplateStep[];
   instances: Step[];
   schedules: Step[];
   /** Claims whose instance is gone. */

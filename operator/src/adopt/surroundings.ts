@@ -1,10 +1,7 @@
 // Who else acts on the namespace: the old controller, which must be stopped, and an operator, which must be there.
 import { quote } from "@humr/crds/findings";
-import { LABEL, SPEC_KEY, TYPE } from "@humr/crds/labels";
-import { readOwner } from "@humr/crds/owner";
-import { parseYamlMap } from "@humr/crds/parse";
-import { standingOf } from "@humr/crds/quota";
-import { quotaSchema, tenantSpecSchema, type Quota, type TenantSpec } from "@humr/crds/tenant";
+import { LABEL } from "@humr/crds/labels";
+import { quotaSchema, tenantSpecSchema, type TenantSpec } from "@humr/crds/tenant";
 import { tryParseJson } from "@humr/lib/http";
 import type { KubeClient } from "@humr/lib/kube/client";
 import { hasStatus } from "@humr/lib/kube/errors";
@@ -12,6 +9,7 @@ import { withQuery } from "@humr/lib/kube/names";
 import { tenants, type KubeObject, type Pod } from "@humr/lib/kube/resources";
 import { COMPONENT_LABEL } from "../labels.ts";
 import type { Plan } from "./plan.ts";
+import { findShortfalls } from "./shortfalls.ts";
 import { OLD_TEMPLATE_TYPE, type Survey } from "./survey.ts";
 
 export interface Surroundings {
@@ -89,35 +87,4 @@ async function lookElsewhere(kube: KubeClient, namespace: string): Promise<strin
   const templates = await listEverywhere(kube, "configmaps", `${LABEL.type}=${OLD_TEMPLATE_TYPE}`);
   const others = [...new Set(templates?.map(({ metadata }) => metadata.namespace))].join(", ");
   return `The namespace ${namespace} holds nothing of single-tenant Humr.${others && ` Try --namespace with: ${others}.`}`;
-}
-
-/** One person often gets all that a team had, which is more than a user's quota. */
-function findShortfalls(survey: Survey, plan: Plan, limits: { defaults: Quota; tenants: TenantSpec[] }): string[] {
-  const planned = new Map([...plan.instances, ...plan.schedules].map(({ item }) => [item.name, item.owner]));
-  const holdings = Map.groupBy(
-    survey.configMaps.values(),
-    ({ metadata }) => planned.get(metadata.name) ?? readOwner(metadata).owner?.subject,
-  );
-  return [...new Set(planned.values())].flatMap((subject) => {
-    if (subject === undefined) return [];
-    const own = limits.tenants.filter((tenant) => tenant.subject === subject);
-    const { quota, suspended } = standingOf(limits.defaults, own);
-    if (suspended) return [`${quote(subject)} is suspended, so nothing of theirs will run.`];
-    const byType = Map.groupBy(holdings.get(subject) ?? [], ({ metadata }) => metadata.labels?.[LABEL.type]);
-    const instances = byType.get(TYPE.instance) ?? [];
-    const counts = {
-      instances: instances.length,
-      runningInstances: instances.filter(
-        ({ data }) => parseYamlMap(data?.[SPEC_KEY]).value?.desiredState !== "hibernated",
-      ).length,
-      schedules: byType.get(TYPE.schedule)?.length ?? 0,
-    };
-    return (["instances", "runningInstances", "schedules"] as const)
-      .filter((name) => counts[name] > (quota[name] ?? Infinity))
-      .map(
-        (name) =>
-          `${quote(subject)} needs a quota of ${counts[name]} ${name}, and has ${quota[name] ?? 0}. The rest will wait ` +
-          "until a Tenant raises it.",
-      );
-  });
 }
