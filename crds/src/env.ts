@@ -1,7 +1,7 @@
 import { z } from "zod";
 
-export const MAX_ENV_COUNT = 64;
-export const MAX_ENV_VALUE_LENGTH = 10_000;
+const MAX_ENV_COUNT = 64;
+const MAX_ENV_VALUE_LENGTH = 10_000;
 
 /** The variables that send an agent through the proxy and make it trust the proxy. Only the operator sets them. */
 export const PLATFORM_ENV_NAMES: readonly string[] = [

@@ -1,5 +1,5 @@
 /** A StatefulSet with a longer name is accepted, but never gets a pod. */
-export const MAX_INSTANCE_NAME_LENGTH = 52;
+const MAX_INSTANCE_NAME_LENGTH = 52;
 export const MAX_OBJECT_NAME_LENGTH = 253;
 
 export const OBJECT_NAME = /^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$/;
@@ -12,7 +12,7 @@ export function isObjectName(name: string): boolean {
   return name.length <= MAX_OBJECT_NAME_LENGTH && OBJECT_NAME.test(name);
 }
 
-/** Stricter, because an instance also names a StatefulSet and a Service. */
+/** Stricter, because an instance also names a StatefulSet and its pod's host. */
 export function isInstanceName(name: string): boolean {
   return name.length <= MAX_INSTANCE_NAME_LENGTH && /^[a-z]([-a-z0-9]*[a-z0-9])?$/.test(name);
 }

@@ -3,7 +3,7 @@ import { z } from "zod";
 import { formatPath, refused, type Finding, type Parsed } from "./findings.ts";
 import { parseYamlDocuments, YamlError } from "./yaml.ts";
 
-export const MAX_SPEC_BYTES = 256 * 1024;
+const MAX_SPEC_BYTES = 256 * 1024;
 const MAX_SPEC_TOKENS = 10_000;
 const MAX_WARNINGS = 20;
 

@@ -54,7 +54,7 @@ export function standingOf(defaults: Quota, tenants: readonly TenantSpec[]): Sta
 }
 
 /** What one pod counts for: its requests, which default to its limits as they do in Kubernetes. */
-export function podDemand({ requests, limits }: TemplateSpec["resources"]): Partial<Amounts> {
+function podDemand({ requests, limits }: TemplateSpec["resources"]): Partial<Amounts> {
   const asked = (name: "cpu" | "memory"): number => toAmount(name, requests?.[name] ?? limits?.[name] ?? 0);
   return { runningInstances: 1, cpu: asked("cpu"), memory: asked("memory") };
 }

@@ -5,7 +5,7 @@ import { parseStatus } from "./parse.ts";
 
 export const MAX_HISTORY = 10;
 
-export const RUN_RESULTS = [
+const RUN_RESULTS = [
   "running",
   /** The trigger command exited with 0. */
   "success",

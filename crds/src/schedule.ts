@@ -4,7 +4,7 @@ import { displayNameSchema } from "./instance.ts";
 import { API_VERSION } from "./labels.ts";
 import { isRecord, parseValue, parseYamlMap } from "./parse.ts";
 
-export const MAX_TASK_LENGTH = 100_000;
+const MAX_TASK_LENGTH = 100_000;
 const MAX_RULE_LENGTH = 1000;
 const MAX_QUIET_WINDOWS = 24;
 const MAX_MCP_SERVERS = 32;

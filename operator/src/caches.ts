@@ -51,12 +51,12 @@ function readCustom({ metadata, status }: Stored<CustomObject>): CustomRecord {
   return { name, uid, generation, status: statusSchema.parse(status) };
 }
 
-export function readTemplate(object: Stored<CustomObject>): Template {
+function readTemplate(object: Stored<CustomObject>): Template {
   const { value: spec, faults } = parseValue(templateSpecSchema, object.spec);
   return { ...readCustom(object), spec, fault: spec ? undefined : describeFindings(faults) };
 }
 
-export function readTenant(object: Stored<CustomObject>): Tenant {
+function readTenant(object: Stored<CustomObject>): Tenant {
   const { resourceVersion, finalizers = [], deletionTimestamp } = object.metadata;
   const spec = tenantSpecSchema.parse(object.spec);
   const deleting = deletionTimestamp !== undefined;

@@ -8,7 +8,7 @@ import { digest } from "./digest.ts";
 /** A burst of new instances makes one write. */
 const COUNT_DELAY_MS = 2000;
 
-export function buildTemplateStatus(template: Template, instances: number, nowMs: number): TemplateStatus {
+function buildTemplateStatus(template: Template, instances: number, nowMs: number): TemplateStatus {
   const { generation: observedGeneration, fault } = template;
   const outcome =
     fault === undefined

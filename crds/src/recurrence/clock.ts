@@ -16,7 +16,7 @@ export interface Moment {
 /** At most one for each zone that exists. */
 const formats = new Map<string, Intl.DateTimeFormat>();
 
-export function offsetAt(zone: string, instant: number): number {
+function offsetAt(zone: string, instant: number): number {
   if (zone === "UTC") return 0;
   const key = zone.toLowerCase();
   const format = formats.get(key) ?? new Intl.DateTimeFormat("en-US", { timeZone: zone, timeZoneName: "longOffset" });

@@ -3,7 +3,7 @@ import { nearestName } from "../parse.ts";
 import { parseMoment } from "./clock.ts";
 import { ascending, RuleError, TOO_OFTEN } from "./recurrence.ts";
 
-export const MAX_COUNT = 10_000;
+const MAX_COUNT = 10_000;
 const MAX_INTERVAL = 1_000_000;
 
 const FREQUENCIES = ["YEARLY", "MONTHLY", "WEEKLY", "DAILY", "HOURLY", "MINUTELY", "SECONDLY"] as const;

@@ -4,6 +4,7 @@ import { describeError } from "@humr/lib/errors";
 import { KubeClient } from "@humr/lib/kube/client";
 import { exec } from "@humr/lib/kube/exec";
 import { selectLabels } from "@humr/lib/kube/names";
+import { isServing } from "@humr/lib/kube/pods";
 import { pods, type Pod } from "@humr/lib/kube/resources";
 import { z } from "zod";
 import { COMPONENT_LABEL, componentLabels, RELEASE_LABEL } from "../labels.ts";
@@ -113,11 +114,6 @@ async function findRelease(
     };
     return { operator, addresses };
   }, options);
-}
-
-function isServing({ metadata, status }: Pod): boolean {
-  const isReady = status?.conditions?.some((condition) => condition.type === "Ready" && condition.status === "True");
-  return isReady === true && !metadata.deletionTimestamp;
 }
 
 function buildProbes(operator: Pod, options: IsolationOptions): Record<Source | "neighbour", Probe> {

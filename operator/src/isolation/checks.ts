@@ -4,7 +4,7 @@
 export const SOURCES = { agent: "an agent", gateway: "the gateway", stranger: "an unrelated pod" } as const;
 export type Source = keyof typeof SOURCES;
 
-export const TARGETS = {
+const TARGETS = {
   proxyService: "the proxy by its name",
   proxy: "the proxy",
   onecli: "the OneCLI API",

@@ -1,6 +1,7 @@
 // What the measurements share: the cluster as its admin, and ways to wait for it.
 import { sleep } from "@humr/lib/async";
 import { KubeClient } from "@humr/lib/kube/client";
+import { isServing } from "@humr/lib/kube/pods";
 import { pods, type Pod, type Stored } from "@humr/lib/kube/resources";
 import { RELEASE_NAMESPACE } from "../../local/environment.ts";
 import { kubectl } from "../../local/kubectl.ts";
@@ -45,13 +46,9 @@ export async function applyAll(bench: Pick<Bench, "defer">, items: object[]): Pr
   await send("apply");
 }
 
-export const isReady = (pod: Pod | undefined): boolean =>
-  pod?.metadata.deletionTimestamp === undefined &&
-  (pod?.status?.conditions?.some(({ type, status }) => type === "Ready" && status === "True") ?? false);
-
 export async function servicePods(component: string): Promise<Stored<Pod>[]> {
   const labelSelector = `app.kubernetes.io/component=${component},pod-template-hash`;
-  return (await kube.collection(pods, RELEASE_NAMESPACE).list({ labelSelector })).filter(isReady);
+  return (await kube.collection(pods, RELEASE_NAMESPACE).list({ labelSelector })).filter(isServing);
 }
 
 /** The series of one metric on a Prometheus page, each with its labels as written. */

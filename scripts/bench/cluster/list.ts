@@ -1,5 +1,6 @@
 // Rounds can alternate only if both sizes exist at once, so a second gateway follows a namespace with 100 instances.
 import assert from "node:assert/strict";
+import { isServing } from "@humr/lib/kube/pods";
 import { pods, type Pod } from "@humr/lib/kube/resources";
 import { AGENTS_NAMESPACE, RELEASE_NAMESPACE } from "../../local/environment.ts";
 import { kubectl } from "../../local/kubectl.ts";
@@ -7,7 +8,7 @@ import { signIn } from "../../local/login.ts";
 import type { Bench } from "../bench.ts";
 import { alternate, percentile } from "../rounds.ts";
 import { Connection, idsOf } from "./api.ts";
-import { applyAll, isReady, kube, timeMs, until } from "./cluster.ts";
+import { applyAll, kube, timeMs, until } from "./cluster.ts";
 import { createNamespace, writeRaw } from "./converge.ts";
 import { planBatch, type Member } from "./fleet.ts";
 import type { User } from "./keycloak.ts";
@@ -43,7 +44,7 @@ async function startGateway(bench: Bench, namespace: string): Promise<void> {
     await until("the second gateway to go", async () => !(await collection.get(namespace)));
   });
   await collection.create({ ...template, metadata: { ...template.metadata, name: namespace } });
-  await until("the second gateway", async () => isReady(await collection.get(namespace)));
+  await until("the second gateway", async () => isServing(await collection.get(namespace)));
 }
 
 /** Connects until the Service picks a pod that lists these, and resolves with what times one request there. */

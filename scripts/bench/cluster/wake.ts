@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { LABEL } from "@humr/crds/labels";
 import { ownerLabel } from "@humr/crds/owner";
+import { isServing } from "@humr/lib/kube/pods";
 import { pods, statefulSets, type Pod } from "@humr/lib/kube/resources";
 import { WatchCache } from "@humr/lib/kube/watch-cache";
 import { createLogger } from "@humr/lib/logger";
@@ -8,7 +9,7 @@ import { AGENTS_NAMESPACE, local } from "../../local/environment.ts";
 import { signIn } from "../../local/login.ts";
 import type { Bench } from "../bench.ts";
 import { alternate } from "../rounds.ts";
-import { applyAll, isReady, kube, MARK, until } from "./cluster.ts";
+import { applyAll, kube, MARK, until } from "./cluster.ts";
 import { readShellTemplate } from "./converge.ts";
 import { buildInstance, type Fleet } from "./fleet.ts";
 import type { User } from "./keycloak.ts";
@@ -60,7 +61,7 @@ async function relay(name: string, headers: Record<string, string>): Promise<num
 
 /** Each round has an instance of its own, since one that was woken stays awake for a minute. */
 export async function measureWake(bench: Bench, fleet: Fleet, user: User): Promise<void> {
-  const names = Array.from({ length: bench.quick ? 3 : 11 }, (_, index) => `bench-sleeper-${index}`);
+  const names = Array.from({ length: bench.quick ? 3 : 7 }, (_, index) => `bench-sleeper-${index}`);
   const custom = (kind: string, spec: object): object => ({
     ...{ apiVersion: "humr.ai/v1", kind, spec },
     metadata: { name: TEMPLATE, namespace: AGENTS_NAMESPACE, labels: { [MARK]: "true" } },
@@ -72,7 +73,7 @@ export async function measureWake(bench: Bench, fleet: Fleet, user: User): Promi
   const cache: Pods = new WatchCache(kube.collection(pods, AGENTS_NAMESPACE), {
     logger: createLogger("bench", "warn"),
     labelSelector: `${LABEL.owner}=${ownerLabel(user.subject)}`,
-    keep: (pod) => ({ ready: isReady(pod) }),
+    keep: (pod) => ({ ready: isServing(pod) }),
   });
   const stopped = new AbortController();
   bench.defer(async () => {
