@@ -4,9 +4,10 @@ import { expect, test } from "@playwright/test";
 import { UserAgent } from "../../scripts/local/user-agent.ts";
 import { apiWith, demoUser, deviceLogin, postForm } from "../support/api.ts";
 import { get, isReady, kubectl, list, run } from "../support/cluster.ts";
+import { blocksOf } from "../support/manual.ts";
 import { createBelongings, expectBelongings, waitForPod } from "./belongings.ts";
 import { startBusyClient } from "./busy-client.ts";
-import { AGENTS, blocksOf, IN_AGENTS, IN_TRIAL, KEYCLOAK_URL, mustRun, NAME, Release, ROOT } from "./release.ts";
+import { AGENTS, IN_AGENTS, IN_TRIAL, KEYCLOAK_URL, mustRun, NAME, Release, ROOT } from "./release.ts";
 
 test.describe.configure({ mode: "serial", timeout: 8 * 60_000 });
 

@@ -5,8 +5,9 @@ import { parse } from "yaml";
 import { createCa } from "../../lib/test/certificates.ts";
 import { apply, get, IN_RELEASE, isReady, kubectl, list, local } from "../support/cluster.ts";
 import { adminToken } from "../support/keycloak.ts";
+import { blocksOf } from "../support/manual.ts";
 import { createBelongings, expectBelongings } from "./belongings.ts";
-import { blocksOf, IN_TRIAL, NAME, Release } from "./release.ts";
+import { IN_TRIAL, NAME, Release } from "./release.ts";
 
 test.describe.configure({ timeout: 5 * 60_000 });
 

@@ -1,11 +1,12 @@
 /** A second release beside the one that `make up` installed, worked from outside the checkout as an admin would. */
-import { mkdtempSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { mkdtempSync, readdirSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { expect } from "@playwright/test";
 import { stringify } from "yaml";
 import { apiWith, signIn } from "../support/api.ts";
 import { apply, get, IN_RELEASE, kubectl, list, local, run, tryKubectl } from "../support/cluster.ts";
+import { blocksOf } from "../support/manual.ts";
 
 export const ROOT = join(import.meta.dirname, "../..");
 export const NAME = "trial";
@@ -14,15 +15,6 @@ export const IN_TRIAL = ["--namespace", NAME];
 export const IN_AGENTS = ["--namespace", AGENTS];
 export const KEYCLOAK_URL = "http://127.0.0.1:8891";
 export const TLS_URL = "https://127.0.0.1:8893";
-
-/** The text of each fenced block of that language, from a heading of a page to the next heading. */
-export function blocksOf(page, heading, language = "sh") {
-  const text = readFileSync(join(ROOT, "docs", page), "utf8");
-  const section = text.split(/^(?=#{2,} )/m).find((part) => part.split("\n")[0].replace(/^#+ /, "") === heading);
-  const blocks = [...(section ?? "").matchAll(new RegExp(`^\`\`\`${language}\\n(.*?)^\`\`\`$`, "gms"))];
-  expect(blocks, `${language} under "${heading}" in ${page}`).not.toEqual([]);
-  return blocks.map(([, block]) => block).join("");
-}
 
 export async function mustRun(program, args, options = {}) {
   const { code, stdout, stderr } = await run(program, args, { timeoutMs: 11 * 60_000, ...options });

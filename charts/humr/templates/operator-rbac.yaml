@@ -1,12 +1,12 @@
 {{- define "humr.operatorAgentRules" -}}
 - { apiGroups: [""], resources: [configmaps], verbs: [get, list, watch, patch, delete] }
-- { apiGroups: [""], resources: [secrets], verbs: [get, list, watch, create, patch, delete] }
+- { apiGroups: [""], resources: [secrets], verbs: [list, watch, create, patch, delete] }
 - { apiGroups: [""], resources: [persistentvolumeclaims], verbs: [get, list, watch, create, patch, delete] }
 - { apiGroups: [""], resources: [pods], verbs: [get, list, watch, delete] }
 - { apiGroups: [""], resources: [pods/exec], verbs: [get, create] }
 - { apiGroups: [""], resources: [events], verbs: [create] }
 - { apiGroups: [apps], resources: [statefulsets], verbs: [get, list, watch, create, patch, delete] }
-- { apiGroups: [networking.k8s.io], resources: [networkpolicies], verbs: [get, list, watch, create, patch] }
+- { apiGroups: [networking.k8s.io], resources: [networkpolicies], verbs: [list, watch, create, patch] }
 - { apiGroups: [humr.ai], resources: [agenttemplates, tenants], verbs: [list, watch] }
 - { apiGroups: [humr.ai], resources: [agenttemplates/status, tenants/status], verbs: [patch] }
 - { apiGroups: [humr.ai], resources: [tenants], verbs: [patch] }
@@ -15,7 +15,7 @@
 {{- define "humr.operatorReleaseRules" -}}
 - { apiGroups: [""], resources: [events], verbs: [create] }
 - { apiGroups: [coordination.k8s.io], resources: [leases], verbs: [get, create, update] }
-- { apiGroups: [networking.k8s.io], resources: [networkpolicies], verbs: [get, list, watch, create, patch] }
+- { apiGroups: [networking.k8s.io], resources: [networkpolicies], verbs: [list, watch, create, patch] }
 {{- end -}}
 
 apiVersion: v1
