@@ -3,7 +3,6 @@
  * matters. The proxy forwards a path untouched, so it asks two questions. What restricts applies if any server might
  * read the path as matching; what permits applies only if every server would.
  */
-import { unescape } from "node:querystring";
 import { invalid } from "../errors.ts";
 
 const MAX_PATH_SEGMENTS = 128;
@@ -25,9 +24,13 @@ export interface PathPattern {
   caseless: Glob[][];
 }
 
+/** Leaves a stray `%` as it is. Node's `querystring.unescape` would then garble every character beyond ASCII. */
+const decode = (text: string): string =>
+  text.replace(/(%[\da-f]{2})+/gi, (escapes) => Buffer.from(escapes.replaceAll("%", ""), "hex").toString());
+
 function decodeFully(segment: string): string | undefined {
   for (let round = 0, text = segment; round <= MAX_DECODINGS; round++) {
-    const decoded = unescape(text);
+    const decoded = decode(text);
     if (decoded === text) return text;
     text = decoded;
   }
@@ -80,7 +83,8 @@ export function parsePathPattern(text: string): PathPattern {
   return { text, anyPrefix, anySuffix, exact: globs((segment) => segment), caseless: globs(foldCase) };
 }
 
-const foldCase = (text: string): string => text.toLowerCase();
+/** Lowercase alone would not do: it gives Σ one form at the end of a word, and another elsewhere. */
+const foldCase = (text: string): string => text.toLowerCase().toUpperCase();
 
 /** Takes each literal at its first place, which is enough for `*` and never backtracks. */
 function matchesGlob(glob: Glob, segment: string): boolean {

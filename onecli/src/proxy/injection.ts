@@ -84,6 +84,12 @@ const isClaimed = (injections: Injection[], claim: string): boolean =>
 
 const fill = (format: string | undefined, value: string): string => format?.split("{value}").join(value) ?? value;
 
+/** Servers differ on whether `+` is a space. */
+function namesParameter(pair: string, name: string): boolean {
+  const written = pair.replace(/=.*/, "");
+  return unescape(written) === name || unescape(written.replaceAll("+", " ")) === name;
+}
+
 /** The headers that end at the proxy, with those that this Connection header names. */
 export function hopByHop(connection: string | string[] | undefined): ReadonlySet<string> {
   if (connection === undefined || connection === "keep-alive") return HOP_BY_HOP;
@@ -116,7 +122,7 @@ export function buildOutbound(request: IncomingMessage, target: Target, injectio
       const others = query
         .slice(1)
         .split("&")
-        .filter((other) => other && unescape(other.replace(/=.*/, "")) !== config.paramName);
+        .filter((other) => other && !namesParameter(other, config.paramName));
       query = `?${[...others, pair].join("&")}`;
       redactions.push([pair, `${name}=${PLACEHOLDER}`]);
     }
