@@ -188,10 +188,10 @@ onecli:
 proxy:
   # Number of pods.
   replicas: 2
-  # CPU and memory of each pod.
+  # CPU and memory of each pod. The limit has room for 2,048 connections with full buffers.
   resources:
     requests: { cpu: 100m, memory: 128Mi }
-    limits: { memory: 512Mi }
+    limits: { memory: 1280Mi }
   # Further environment variables, as in a container's `env`.
   extraEnv: []
   # Private destinations that agents may reach: host patterns with an optional port, or CIDRs.
