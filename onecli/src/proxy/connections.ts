@@ -12,6 +12,8 @@ import type { Origin } from "./target.ts";
  * have its answer a moment before the response closes.
  */
 const MAX_PIPELINED = 64;
+/** Connections that have shown no valid token, of all addresses. */
+const MAX_ANONYMOUS = 1024;
 
 /** One TCP connection from an agent, and the tunnel inside it if there is one. */
 export interface Connection {
@@ -29,14 +31,16 @@ export interface Connection {
 export class Connections {
   readonly #bySocket = new WeakMap<Socket, Connection>();
   readonly #open = new Set<Connection>();
-  readonly #anonymous: Slots;
+  /** The oldest first. */
+  readonly #anonymous = new Map<Connection, Socket>();
+  readonly #anonymousBySource: Slots;
   readonly #pipelined = new Slots(MAX_PIPELINED);
   readonly #connections: Capacity;
   readonly #requests: Capacity;
 
   constructor(config: ProxyConfig) {
     // Above the agent's limit, so that an agent at its limit is told so instead of being cut off.
-    this.#anonymous = new Slots(config.MAX_CONNECTIONS_PER_AGENT + 64);
+    this.#anonymousBySource = new Slots(config.MAX_CONNECTIONS_PER_AGENT + 64);
     this.#connections = new Capacity(config);
     this.#requests = new Capacity(config);
   }
@@ -56,17 +60,24 @@ export class Connections {
   accept(socket: Socket): void {
     if (this.#bySocket.has(socket)) return;
     const source = socket.remoteAddress;
-    if (source === undefined || !this.#anonymous.tryTake(source)) return void socket.destroy();
+    if (source === undefined || !this.#anonymousBySource.tryTake(source)) return void socket.destroy();
     const closing = new AbortController();
     const connection: Connection = { source, closed: closing.signal, challenges: 0, responses: new Map() };
     this.#open.add(connection);
+    this.#anonymous.set(connection, socket);
+    // Were the newest refused instead, a few addresses that say nothing could keep everybody out.
+    for (const [oldest, oldestSocket] of this.#anonymous) {
+      if (this.#anonymous.size <= MAX_ANONYMOUS) break;
+      this.#endAnonymity(oldest);
+      oldestSocket.destroy();
+    }
     this.attach(connection, socket);
     socket.once("close", () => {
       this.#open.delete(connection);
       closing.abort("closed");
       for (const response of connection.responses.keys()) this.#finish(connection, response);
       if (connection.holder) this.#connections.release(connection.holder);
-      else this.#anonymous.release(source);
+      else this.#endAnonymity(connection);
     });
   }
 
@@ -81,7 +92,7 @@ export class Connections {
     if (connection.holder) return;
     if (!this.#connections.tryTake({ id, ownerId }))
       throw overloaded("Too many connections are open. Close some, or try again");
-    this.#anonymous.release(connection.source);
+    this.#endAnonymity(connection);
     connection.holder = { id, ownerId };
   }
 
@@ -98,6 +109,10 @@ export class Connections {
     this.assign(connection, exchange.agent);
     if (!this.#requests.tryTake(exchange.agent)) throw overloaded("Too many requests are under way. Try again");
     connection.responses.set(exchange.response, exchange);
+  }
+
+  #endAnonymity(connection: Connection): void {
+    if (this.#anonymous.delete(connection)) this.#anonymousBySource.release(connection.source);
   }
 
   #finish({ responses, source }: Connection, response: ServerResponse): void {

@@ -104,6 +104,21 @@ test("a connection cannot guess tokens, or send headers, without end", async () 
   expect([(await send(8000)).status, (await send(33_000)).status]).toEqual([200, 431]);
 });
 
+test("connections that say nothing are closed oldest first, and keep no agent out", async () => {
+  const proxy = await stack.startProxy({ MAX_CONNECTIONS_PER_AGENT: "2000", HANDSHAKE_TIMEOUT_SECONDS: "600" });
+  const { token } = (await stack.user()).agent;
+  const older = await openTunnel(proxy, token, destination.url);
+  const silent = [];
+  while (silent.length < 1024) {
+    silent.push(rawConnection(proxy));
+    await once(silent.at(-1).socket, "connect");
+  }
+  expect([(await fetchThrough(proxy, token, destination.url)).status, (await older.send()).status]).toEqual([200, 200]);
+  await silent[0].closed;
+  expect(silent.filter(({ socket }) => socket.destroyed)).toHaveLength(1);
+  for (const { socket } of silent) socket.destroy();
+});
+
 test("a request has at most 1,000 headers, so that none goes on unchecked", async () => {
   async function statusWith(count) {
     const { socket, text } = rawConnection(stack.proxy, (await openTunnel(stack.proxy, token, url)).socket);

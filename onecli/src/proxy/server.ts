@@ -58,7 +58,6 @@ export class ProxyServer {
       config.APPROVAL_TIMEOUT_SECONDS,
     );
     this.http.timeout = Math.ceil(longestWait + 2 * config.CONNECT_TIMEOUT_SECONDS) * 1000;
-    this.http.maxConnections = config.MAX_CONNECTIONS + 1024;
 
     const onRequest = (request: IncomingMessage, response: ServerResponse): void => {
       const connection = connections.of(request.socket);
