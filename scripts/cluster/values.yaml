@@ -34,6 +34,8 @@ proxy:
 
 keycloak:
   demoUsers: [demo1, demo2]
+  # `humr login` asks every second, not every five, whether it was confirmed.
+  realmSettings: { oauth2DevicePollingInterval: 1 }
   service: { type: NodePort, nodePort: 30881, tlsNodePort: 30882 }
   tlsSecret: local-tls
   extraClients:
