@@ -1,6 +1,6 @@
 // npm's `prepare` script, the only one that runs when Humr is installed from git. It starts on the machine's own Node.
 import { execFileSync } from "node:child_process";
-import { existsSync, lstatSync, mkdirSync, realpathSync, unlinkSync } from "node:fs";
+import { existsSync, lstatSync, mkdirSync, realpathSync, rmSync, unlinkSync } from "node:fs";
 import { join } from "node:path";
 
 const { npm_command: command, npm_config_local_prefix: project, npm_config_global_prefix: prefix } = process.env;
@@ -22,10 +22,13 @@ if (isHere(project) && !["pack", "publish"].includes(command)) {
   // Dependencies are being installed, in a checkout or in npm's clone. Neither needs a build yet.
   if (process.env._PACOTE_NO_PREPARE_) undoGlobalLink();
 } else {
-  if (!existsSync("node_modules/.package-lock.json")) {
+  const isInstalled = existsSync("node_modules/.package-lock.json");
+  if (!isInstalled) {
     const local = ["--global=false", "--location=project", "--include=dev", "--include=optional"];
     run("npm", "ci", ...local, "--ignore-scripts", "--prefer-offline");
   }
   // npm has put node_modules/.bin first on the PATH, so this is Node 24.
   run("node", "scripts/build.ts", "--declarations");
+  // Without their install scripts they would not serve the tests, and npm would read them all before it packs.
+  if (!isInstalled) rmSync("node_modules", { recursive: true });
 }
