@@ -2,7 +2,7 @@ export default {
   roots: ["cli", "crds", "gateway", "lib", "onecli", "operator", "scripts"],
   testMatch: ["**/*.test.ts"],
   extensionsToTreatAsEsm: [".ts"],
-  transform: { "\\.ts$": ["@swc/jest", { jsc: { target: "es2024" } }] },
+  transform: { "\\.ts$": ["@swc/jest", { jsc: { target: "es2024", experimental: { keepImportAttributes: true } } }] },
   globalSetup: "./lib/test/postgres-server.js",
   globalTeardown: "./lib/test/postgres-teardown.js",
   // Tests mostly wait on sockets, so every core gets a worker.
