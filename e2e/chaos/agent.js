@@ -17,6 +17,7 @@ const print = (record) => console.log(JSON.stringify(record));
 async function call(agent) {
   const [response] = await once(get(CALL_URL, { agent }).on("error", Boolean), "response");
   const body = await text(response);
+  if (body.includes("access_revoked")) return { outcome: "Revoked" };
   const key = /^Hello, (.+)!/.exec(body)?.[1];
   return { key, outcome: key || body.startsWith("No key") ? "ok" : `HTTP ${response.statusCode}` };
 }

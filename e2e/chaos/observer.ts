@@ -58,7 +58,8 @@ function recordAgentLine(user, line) {
   const { run, call } = tryParseJson(line) ?? {};
   if (run) history.runs.push(run);
   else if (!call) texts.logs.push(`${user.agent.name} ${line}`);
-  else if (user.attempted("call through the proxy", call)) {
+  // A request is cut short when its credential is revoked meanwhile, which is neither a success nor a failure.
+  else if (call.outcome !== "Revoked" && user.attempted("call through the proxy", call)) {
     const [, name = call.key, state] = /^(.*)-(v\d)$/.exec(call.key) ?? [];
     history.calls.push({ user: user.name, start: call.start, end: call.end, injected: name ? { name, state } : null });
   }

@@ -50,11 +50,11 @@ async function createAccounts(session) {
 }
 
 async function createTemplate(session) {
-  const { image, resources } = (await inAgents.agentTemplates.get("shell")).spec;
+  const { image } = (await inAgents.agentTemplates.get("shell")).spec;
   const script = readFileSync(new URL("agent.js", import.meta.url), "utf8");
   const spec = {
     image,
-    resources,
+    resources: { requests: { cpu: "50m", memory: "64Mi" }, limits: { memory: "256Mi" } },
     command: ["node", "--input-type=module", "--eval", script],
     mounts: [],
     probes: { startup: { tcpSocket: {}, periodSeconds: 1, failureThreshold: 120 } },

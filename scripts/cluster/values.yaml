@@ -84,6 +84,8 @@ extraObjects:
             - name: greeter
               image: "{{ .Values.templates.shell.image }}"
               command: [node, /opt/examples/greeter.ts]
+              # Without a request it starves on a busy node.
+              resources: *small
               readinessProbe: { tcpSocket: { port: 8443 }, periodSeconds: 2 }
               securityContext: { allowPrivilegeEscalation: false, capabilities: { drop: [ALL] } }
               volumeMounts: [{ name: tls, mountPath: /etc/tls, readOnly: true }]
