@@ -43,6 +43,7 @@ export const gatewaySettings = z
     API_READS_PER_MINUTE: setting.count.default(12_000),
     API_WRITES_PER_MINUTE: setting.count.default(600),
     CONNECTIONS_PER_USER: setting.count.default(256),
+    FAIR_REQUESTS_PER_SECOND: setting.count.default(1000),
     /** For each replica. */
     MAX_CONNECTIONS: setting.count.default(4096),
     ANONYMOUS_REQUESTS_PER_SECOND: setting.count.default(500),

@@ -60,7 +60,7 @@ export const procedure = trpc.procedure.use(async ({ ctx, type, path, batchIndex
   const { limits, caller, holding } = ctx;
   try {
     const result = await limits.inSlot(caller, path, async () => {
-      if (batchIndex > 0) await limits.turns.take(caller.owner);
+      if (batchIndex > 0) await limits.waitForTurn(caller, "call");
       await limits.spend(caller, type === "mutation" ? "write" : "read");
       holding.take(0);
       const outcome = await next();

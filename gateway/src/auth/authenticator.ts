@@ -5,6 +5,7 @@ import { SESSION_COOKIE, type Cookies } from "./cookies.ts";
 import type { Login, Logins } from "./logins.ts";
 import type { Logouts } from "./logouts.ts";
 
+const CALLER = Symbol("caller");
 const RECHECK_EVERY_MS = 500;
 /** How long a connection stays open while nobody can say whether its login still holds. */
 const UNCHECKED_LIMIT_MS = 60_000;
@@ -45,7 +46,6 @@ interface Dependencies {
 export class Authenticator {
   readonly #dependencies: Dependencies;
   readonly #watches = new Set<Watch>();
-  readonly #callers = new WeakMap<IncomingMessage, Promise<Caller>>();
 
   constructor(dependencies: Dependencies) {
     this.#dependencies = dependencies;
@@ -61,10 +61,8 @@ export class Authenticator {
    * Who sent this request or upgrade, by bearer token or else by cookie. Each request is checked once.
    * @throws ApiError: LoginRequired, CrossOrigin, RoleRequired, Suspended, Unavailable or Misconfigured.
    */
-  authenticate(request: IncomingMessage): Promise<Caller> {
-    const caller = this.#callers.get(request) ?? this.#identify(request);
-    this.#callers.set(request, caller);
-    return caller;
+  authenticate(request: IncomingMessage & { [CALLER]?: Promise<Caller> }): Promise<Caller> {
+    return (request[CALLER] ??= this.#identify(request));
   }
 
   async #identify(request: IncomingMessage): Promise<Caller> {

@@ -2,6 +2,9 @@ import type { Server, Socket } from "node:net";
 import { Server as TlsServer } from "node:tls";
 import { onClose, type Client } from "../http/client.ts";
 
+/** Of the limit, for connections that have never carried a login. Each can hold a request's worth of memory. */
+const UNPROVEN_SHARE = 1 / 4;
+
 const endsOf = ({ localAddress, remoteAddress, remotePort }: Socket): string =>
   [localAddress, remoteAddress, remotePort].join();
 
@@ -11,8 +14,9 @@ const endsOf = ({ localAddress, remoteAddress, remotePort }: Socket): string =>
  */
 export class Connections {
   readonly #limit: number;
-  /** Longest unused first. */
-  readonly #spare = new Set<Socket>();
+  /** Both have the longest unused first. */
+  readonly #unproven = new Set<Socket>();
+  readonly #idle = new Set<Socket>();
   #count = 0;
 
   constructor(limit: number) {
@@ -25,36 +29,39 @@ export class Connections {
       const ends = handshakes ? endsOf(socket) : "";
       handshakes?.set(ends, socket);
       this.#count++;
-      this.#addSpare(socket);
       socket.once("close", () => {
         this.#count--;
         if (handshakes?.get(ends) === socket) handshakes.delete(ends);
       });
-      if (this.#count > this.#limit) this.#closeOneSpare();
+      this.#add(socket);
+      if (this.#unproven.size > Math.ceil(this.#limit * UNPROVEN_SHARE)) closeFirst(this.#unproven);
+      else if (this.#count > this.#limit) closeFirst(this.#idle.size > 0 ? this.#idle : this.#unproven);
     });
     // Requests name the TLS socket, and Node gives no way from that to the one beneath it.
     server.on("secureConnection", (socket: Socket) => {
       const beneath = handshakes?.get(endsOf(socket));
-      if (beneath && this.#spare.delete(beneath)) this.#addSpare(socket);
+      if (beneath && this.#unproven.delete(beneath)) this.#add(socket);
     });
   }
 
+  /** For a request with no login. */
   noteUse(socket: Socket): void {
-    if (this.#spare.delete(socket)) this.#spare.add(socket);
+    for (const sockets of [this.#unproven, this.#idle]) if (sockets.delete(socket)) sockets.add(socket);
   }
 
-  /** Keeps the connection until the client has its answer. */
+  /** For a user's request. Keeps the connection until the client has its answer. */
   keep(socket: Socket, client: Client): void {
-    this.#spare.delete(socket);
-    onClose(client, () => socket.destroyed || this.#spare.add(socket));
+    if (!this.#idle.delete(socket)) this.#unproven.delete(socket);
+    onClose(client, () => socket.destroyed || this.#idle.add(socket));
   }
 
-  #addSpare(socket: Socket): void {
-    this.#spare.add(socket.once("close", () => this.#spare.delete(socket)));
+  #add(socket: Socket): void {
+    this.#unproven.add(socket);
+    socket.once("close", () => this.#unproven.delete(socket) || this.#idle.delete(socket));
   }
+}
 
-  #closeOneSpare(): void {
-    const [socket] = this.#spare;
-    if (socket && this.#spare.delete(socket)) socket.destroy();
-  }
+function closeFirst(sockets: Set<Socket>): void {
+  const [socket] = sockets;
+  if (socket && sockets.delete(socket)) socket.destroy();
 }

@@ -5,7 +5,6 @@ import { connect as connectTls } from "node:tls";
 import { createCa, createFolder } from "@humr/lib/test/certificates";
 import { eventually } from "@humr/lib/test/support";
 import { jest } from "@jest/globals";
-import { request } from "undici";
 import { Browser } from "../../test/browser.ts";
 import { createRig, newUser } from "../../test/gateway.ts";
 
@@ -112,7 +111,7 @@ test.each(["http", "https"])("a flood of idle %s connections closes neither the 
   const [folder, ca] = [createFolder(), await createCa("Test")];
   const { cert, key } = await ca.issue(["127.0.0.1"]);
   const tls = { TLS_CERT_FILE: folder.write(cert), TLS_KEY_FILE: folder.write(key), TLS_PORT: "0" };
-  const small = await startReplica({ MAX_CONNECTIONS: "5", ...tls });
+  const small = await startReplica({ MAX_CONNECTIONS: "16", ...tls });
   const port = scheme === "http" ? small.port : small.tlsPort;
   const open = () => (scheme === "http" ? connect(port, "127.0.0.1") : connectTls(port, "127.0.0.1", { ca: ca.cert }));
 
@@ -128,18 +127,32 @@ test.each(["http", "https"])("a flood of idle %s connections closes neither the 
   folder.remove();
 });
 
-describe("requests with no valid login", () => {
-  const junk = (via) =>
-    request(via.url + PRESETS, { headers: { cookie: `__Host-humr_session=${randomBytes(32).toString("base64url")}` } });
+test("at the limit an idle connection gives way, and only when all are in use does the new one", async () => {
+  const { port } = await startReplica({ MAX_CONNECTIONS: "2" });
+  const ask = (path) => send(head(`GET ${path}`, bearer), connect(port, "127.0.0.1"));
+  const idle = ask(PRESETS);
+  await idle.shows("200 OK");
+  for (const count of [1, 2]) {
+    ask("/api/held");
+    await eventually(() => expect(held.length).toBe(count));
+  }
+  await Promise.all([idle.gone, ask(PRESETS).gone]);
+  expect(held.map(({ response }) => response.destroyed)).toEqual([false, false]);
+});
 
-  test("share their queries, and a real cookie among them is found", async () => {
+describe("requests with no valid login", () => {
+  test("share a query, which finds a real cookie among them", async () => {
     const [browser, cold] = [await rig.logIn(replica), await startReplica()];
+    const junk = Array.from({ length: 200 }, () => `__Host-humr_session=${randomBytes(32).toString("base64url")}`);
     const queries = jest.spyOn(cold.database, "selectFrom");
-    const startedAt = performance.now();
-    const refusals = Promise.all(Array.from({ length: 200 }, () => junk(cold)));
-    expect((await Object.assign(browser, { replica: cold }).fetch(PRESETS)).status).toBe(200);
-    expect(new Set((await refusals).map(({ statusCode }) => statusCode))).toEqual(new Set([401]));
-    expect(queries.mock.calls.length).toBeLessThanOrEqual(Math.min(100, 1 + (performance.now() - startedAt) / 18));
+    const outcomes = [...junk, browser.cookieHeader].map((cookie) =>
+      cold.auth.authenticator.authenticate({ method: "GET", headers: { cookie } }).then(
+        ({ sub }) => sub,
+        ({ reason }) => reason,
+      ),
+    );
+    expect(await Promise.all(outcomes)).toEqual([...junk.map(() => "LoginRequired"), browser.sub]);
+    expect(queries.mock.calls).toEqual([["sessions"]]);
   });
 
   test("wait in a line that holds up neither a user nor a probe, and a login gets through it", async () => {

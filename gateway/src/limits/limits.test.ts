@@ -3,20 +3,21 @@ import { setImmediate as nextRound } from "node:timers/promises";
 import { jest } from "@jest/globals";
 import { gather } from "./gather.ts";
 import { Limits } from "./limits.ts";
+import { Shares } from "./shares.ts";
 import { Strangers } from "./strangers.ts";
 
 const MIB = 1024 * 1024;
 const [ada, bob] = [{ owner: "ada" }, { owner: "bob" }];
 let limits;
 beforeEach(() => {
-  limits = new Limits({ API_READS_PER_MINUTE: 10, API_WRITES_PER_MINUTE: 10 });
+  limits = new Limits({ API_READS_PER_MINUTE: 10, API_WRITES_PER_MINUTE: 10, FAIR_REQUESTS_PER_SECOND: 1000 });
 });
 afterEach(() => jest.useRealTimers());
 
 test("a user's backlog starts one piece a round, and another user goes ahead of it", async () => {
   const started = [];
   const start = async ({ owner }) => {
-    await limits.turns.take(owner);
+    await limits.waitForTurn({ owner }, "relay");
     started.push(owner);
   };
   const backlog = Array.from({ length: 50 }, () => start(ada));
@@ -25,6 +26,15 @@ test("a user's backlog starts one piece a round, and another user goes ahead of 
   expect(started).toEqual(["ada", "ada", "bob"]);
   await Promise.all(backlog);
   expect(started).toHaveLength(51);
+});
+
+test("a user is held to a pace only while another is there, and that one is not held", () => {
+  const shares = new Shares(100);
+  const burst = (now) => Math.max(...Array.from({ length: 100 }, () => shares.book("ada", 1, now)));
+  expect(burst(0)).toBe(0);
+  expect([shares.book("bob", 1, 10), burst(20), shares.book("bob", 4, 30)]).toEqual([0, 740, 0]);
+  expect(burst(1029)).toBe(740);
+  expect(burst(1030)).toBe(0);
 });
 
 test("a large answer counts as a read for every 64 KiB", async () => {
@@ -109,9 +119,9 @@ describe("strangers", () => {
   });
 
   test("go ahead of the pace when the line is full, and the oldest who does not read is cut", async () => {
-    const clients = arrive(512 + 513);
+    const clients = arrive(256 + 257);
     await jest.advanceTimersByTimeAsync(0);
-    expect(admitted).toHaveLength(512);
+    expect(admitted).toHaveLength(256);
     expect(clients.flatMap(({ destroyed }, index) => (destroyed ? index : []))).toEqual([0]);
   });
 });

@@ -1,9 +1,11 @@
+import { sleep } from "@humr/lib/async";
 import { RateLimiterMemory, RateLimiterRes } from "rate-limiter-flexible";
 import type { Caller } from "../auth/authenticator.ts";
 import type { GatewayConfig } from "../config.ts";
 import { ApiError } from "../errors.ts";
 import { onClose, type Client } from "../http/client.ts";
 import { Holding } from "./holding.ts";
+import { Shares } from "./shares.ts";
 import { Slots } from "./slots.ts";
 import { Tally } from "./tally.ts";
 import { Turns } from "./turns.ts";
@@ -18,21 +20,33 @@ const PLACES = {
   terminals: { limit: 32, advice: "Close some." },
   watches: { limit: 32, advice: "Close some." },
 };
+/** In relayed requests, by the CPU time that each takes. */
+const WORK = { relay: 1, call: 4 };
 const BYTES_PER_CALL = 64 * 1024;
 
 /** What one user may ask of this replica. */
 export class Limits {
-  readonly turns = new Turns();
+  readonly #turns = new Turns();
+  readonly #shares: Shares;
   readonly #rates: Record<"read" | "write", RateLimiterMemory>;
   readonly #places = new Tally();
   readonly #bytes = new Tally();
   readonly #slots = new Slots();
 
-  constructor(config: Pick<GatewayConfig, "API_READS_PER_MINUTE" | "API_WRITES_PER_MINUTE">) {
+  constructor(
+    config: Pick<GatewayConfig, "API_READS_PER_MINUTE" | "API_WRITES_PER_MINUTE" | "FAIR_REQUESTS_PER_SECOND">,
+  ) {
+    this.#shares = new Shares(config.FAIR_REQUESTS_PER_SECOND);
     this.#rates = {
       read: new RateLimiterMemory({ points: config.API_READS_PER_MINUTE, duration: 60 }),
       write: new RateLimiterMemory({ points: config.API_WRITES_PER_MINUTE, duration: 60 }),
     };
+  }
+
+  /** Resolves when the user may start this work. Undefined if that is now. */
+  waitForTurn({ owner }: User, work: keyof typeof WORK): Promise<void> | undefined {
+    const waitMs = this.#shares.book(owner, WORK[work]);
+    return waitMs > 0 ? sleep(waitMs).then(() => this.#turns.take(owner)) : this.#turns.take(owner);
   }
 
   /** @throws ApiError RateLimited */

@@ -2,8 +2,8 @@ import { onClose, type Client } from "../http/client.ts";
 import { Crowd } from "./crowd.ts";
 
 const BURST_SECONDS = 0.2;
-const MAX_WAITING = 512;
-const MAX_BEING_ANSWERED = 512;
+const MAX_WAITING = 256;
+const MAX_BEING_ANSWERED = 256;
 
 /**
  * Paces the requests that carry no valid login. Behind an ingress nothing tells a flood from a person who is about to

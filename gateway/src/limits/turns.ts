@@ -6,10 +6,6 @@ export class Turns {
   /** Everyone who has had their turn in this round, with what they have waiting. */
   readonly #queues = new Map<string, (() => void)[]>();
 
-  waiting(owner: string): number {
-    return this.#queues.get(owner)?.length ?? 0;
-  }
-
   /** Undefined if there is no need to wait. */
   take(owner: string): Promise<void> | undefined {
     const queue = this.#queues.get(owner);

@@ -38,7 +38,7 @@ export async function measureNeighbour(bench: Bench, gateway: PodProcess, loud: 
 
   const list = { ...noise, path: LIST, shows: loud.instanceId, connections: CONNECTIONS };
   // Also warms the code up, so that the quiet rounds do not look worse than they are.
-  await sendLoudly(list);
+  await sendLoudly({ ...list, seconds: 5 });
   const api = await compare("api", list, { ...probe, path: LIST, shows: calm.instanceId });
   const relayed = { ...noise, path: loud.relayPath, connections: CONNECTIONS };
   await sendLoudly(relayed);

@@ -12,6 +12,8 @@ import { findPod, GATEWAY_PORT, inNetworkOf, type PodProcess } from "./pods.ts";
 import type { User } from "./users.ts";
 
 const PEER_PORT = 4180;
+/** V8 compiles on the same core, and takes about this many to finish. */
+const WARM_UP_REQUESTS = 50_000;
 
 export function buildPeer(): string {
   const script = join(import.meta.dirname, "build-peer.sh");
@@ -63,9 +65,9 @@ export async function measureThroughput(bench: Bench, program: string, gateway: 
   for (const job of Object.values(jobs)) {
     // Both must really check the signature.
     await assert.rejects(send({ ...job, token: `${job.token.slice(0, -8)}AAAAAAAA`, connections: 1 }), / 40[13] /);
-    // V8 compiles on the same core, and takes some seconds to finish.
-    await send({ ...job, seconds: job === jobs.ours ? 10 : 2 });
   }
+  for (let sent = 0; sent < WARM_UP_REQUESTS;) sent += (await send({ ...jobs.ours, seconds: 2 })).requests;
+  await send({ ...jobs.peer, seconds: 2 });
 
   const rounds = await alternate(bench.rounds, { ours: () => send(jobs.ours), peer: () => send(jobs.peer) });
   const samples = rounds.map(({ ours, peer }) => ours.perSecond / peer.perSecond);
