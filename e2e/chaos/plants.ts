@@ -71,7 +71,7 @@ export const PLANTS = {
   /** A replica hangs, with no dependency to blame. */
   async recovery(step) {
     step.defer(await freeze((await readyPodsOf("onecli"))[0]));
-    return { shows: "after recovery", watchMs: 10_000 };
+    return { shows: '"have healthy replicas" did not work', watchMs: 10_000 };
   },
 
   /** An Event quotes a credential. */
