@@ -25,8 +25,10 @@ export type Topic = (typeof TOPICS)[number];
 const noticeSchema = z.object({
   owner: z.string(),
   topic: z.enum(TOPICS),
-  /** The Kubernetes object that was written, if it was one. */
-  object: z.object({ name: z.string(), resourceVersion: z.string().regex(/^\d+$/) }).optional(),
+  /** The Kubernetes object that was written, if it was one. With `deletedUid`, the version is the last that it had. */
+  object: z
+    .object({ name: z.string(), resourceVersion: z.string().regex(/^\d+$/), deletedUid: z.string().optional() })
+    .optional(),
 });
 export type Notice = z.infer<typeof noticeSchema>;
 

@@ -108,7 +108,10 @@ export class OwnedStore<Spec, Status> {
       const { uid, resourceVersion } = (await this.#getForWrite(user, id, isRetry)).metadata;
       const remaining = await this.cache.collection.delete(id, { uid, resourceVersion });
       if (remaining) await this.noteWrite(remaining);
-      else this.cache.noteDelete(id, uid);
+      else {
+        this.cache.noteDelete(id, uid);
+        await this.#changes.publish(user.owner, this.#kind.topic, { name: id, resourceVersion, deletedUid: uid });
+      }
     });
     return { id };
   }
@@ -144,6 +147,7 @@ export class OwnedStore<Spec, Status> {
 
   #catchUp({ owner, topic, object }: Notice): void {
     if (topic !== this.#kind.topic || !object) return;
+    if (object.deletedUid) this.cache.noteDelete(object.name, object.deletedUid);
     const isReached = (version = "0"): boolean => BigInt(version) >= BigInt(object.resourceVersion);
     const hasArrived = (item?: Owned<Spec, Status>): boolean =>
       isReached(this.cache.position) || isReached(item?.metadata.resourceVersion);

@@ -7,6 +7,7 @@ import { describe, expect, test } from "@jest/globals";
 import * as fc from "fast-check";
 import { createInstanceSchema, toInstance } from "./instances.ts";
 import { explainKubeError } from "./kube-errors.ts";
+import { OwnedStore } from "./owned-store.ts";
 import { Owned } from "./owned.ts";
 import { editSpec, updateScheduleSchema } from "./schedules.ts";
 
@@ -158,4 +159,18 @@ test.each([
 ])("the failure %s is told as %s", (error, reason, words) => {
   expect(explainKubeError(error)).toMatchObject({ reason, message: expect.stringContaining(words) });
   expect(explainKubeError(error).message).not.toContain("internal");
+});
+
+test("a deletion that another replica announces shows before the watch brings it", async () => {
+  let announce;
+  const changes = { emit: () => undefined, onNotice: (listener) => (announce = listener) };
+  const store = new OwnedStore({ ...kind, topic: "instances" }, undefined, changes);
+  const [name, resourceVersion, alice] = ["inst-1", "7", { sub: "alice", owner: "alice" }];
+  store.cache.observe("ADDED", { metadata: { ...read().metadata, uid: "now", resourceVersion } });
+  const listAfterDeletionOf = (deletedUid) => {
+    announce({ owner: "alice", topic: "instances", object: { name, resourceVersion, deletedUid } });
+    return store.list(alice);
+  };
+  expect(await listAfterDeletionOf("an earlier one of that name")).toHaveLength(1);
+  expect(await listAfterDeletionOf("now")).toEqual([]);
 });
