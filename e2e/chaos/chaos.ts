@@ -39,6 +39,7 @@ async function inflict(name) {
     if (plant && name !== "recovery") return;
     const fault = { name, start, restoredAt: Math.max(restoredAt, start) };
     await session.watch(fault, watchMs);
+    if (session.interrupted.aborted) return;
     session.history.faults.push(fault);
     printEffects(fault, session.history.attempts);
   } catch (error) {

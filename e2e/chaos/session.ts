@@ -56,7 +56,7 @@ export class Session extends Undo {
     Object.assign(this, { name, seed, pauseMs, interrupted: this.#interrupted.signal, ended: this.#ended.signal });
     for (const signal of ["SIGINT", "SIGTERM"]) {
       process.on(signal, () => {
-        if (!this.interrupted.aborted) fail("Interrupted. The step under way is finished, and then all is undone.");
+        if (!this.interrupted.aborted) fail("Interrupted. After the step under way, the run is checked and undone.");
         this.#interrupted.abort();
       });
     }
@@ -84,7 +84,7 @@ export class Session extends Undo {
       await body();
       this.#ended.abort();
       await background[0];
-      return this.interrupted.aborted ? undefined : await this.#judge();
+      return await this.#judge();
     } catch (error) {
       return fail(error);
     } finally {
