@@ -10,7 +10,8 @@ const PIECES_IN_ONE = 256;
 export class CompactRequest extends IncomingMessage {
   #pieces: Buffer[] | undefined;
 
-  override push(chunk: Buffer | null, encoding?: BufferEncoding): boolean {
+  /** A field, since Express replaces the prototype, perhaps while pieces are held. */
+  override readonly push = (chunk: Buffer | null, encoding?: BufferEncoding): boolean => {
     if (chunk === null || chunk.length >= SMALL_BYTES || (this.readableLength === 0 && !this.#pieces)) {
       this.#flush();
       return super.push(chunk, encoding);
@@ -18,7 +19,7 @@ export class CompactRequest extends IncomingMessage {
     if (!this.#pieces) setImmediate(() => this.#flush());
     if ((this.#pieces ??= []).push(chunk) >= PIECES_IN_ONE) this.#flush();
     return this.readableLength < this.readableHighWaterMark;
-  }
+  };
 
   #flush(): void {
     const pieces = this.#pieces;

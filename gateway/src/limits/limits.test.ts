@@ -3,7 +3,6 @@ import { setImmediate as nextRound } from "node:timers/promises";
 import { jest } from "@jest/globals";
 import { gather } from "./gather.ts";
 import { Limits } from "./limits.ts";
-import { Shares } from "./shares.ts";
 import { Strangers } from "./strangers.ts";
 
 const MIB = 1024 * 1024;
@@ -28,13 +27,27 @@ test("a user's backlog starts one piece a round, and another user goes ahead of 
   expect(started).toHaveLength(51);
 });
 
-test("a user is held to a pace only while another is there, and that one is not held", () => {
-  const shares = new Shares(100);
-  const burst = (now) => Math.max(...Array.from({ length: 100 }, () => shares.book("ada", 1, now)));
-  expect(burst(0)).toBe(0);
-  expect([shares.book("bob", 1, 10), burst(20), shares.book("bob", 4, 30)]).toEqual([0, 740, 0]);
-  expect(burst(1029)).toBe(740);
-  expect(burst(1030)).toBe(0);
+test("a user's backlog is held to their share as soon as another user comes, until that one has gone", async () => {
+  jest.useFakeTimers();
+  let started = 0;
+  const send = (user, count) => {
+    for (let sent = 0; sent < count; sent++)
+      void Promise.resolve(limits.waitForTurn(user, "call")).then(() => started++);
+  };
+  async function startedWithin(ms) {
+    started = 0;
+    await jest.advanceTimersByTimeAsync(ms);
+    return started;
+  }
+  send(ada, 1000);
+  expect(await startedWithin(1100)).toBe(1000);
+
+  send(ada, 600);
+  expect(limits.waitForTurn(bob, "call")).toBeUndefined();
+  // What she had saved up, and then 250 calls a second.
+  expect(await startedWithin(400)).toBeLessThanOrEqual(63 + 101);
+  expect((await startedWithin(400)) / 100).toBeCloseTo(1, 1);
+  expect(await startedWithin(700)).toBeGreaterThan(300);
 });
 
 test("a large answer counts as a read for every 64 KiB", async () => {

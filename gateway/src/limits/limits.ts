@@ -1,4 +1,3 @@
-import { sleep } from "@humr/lib/async";
 import { RateLimiterMemory, RateLimiterRes } from "rate-limiter-flexible";
 import type { Caller } from "../auth/authenticator.ts";
 import type { GatewayConfig } from "../config.ts";
@@ -26,8 +25,7 @@ const BYTES_PER_CALL = 64 * 1024;
 
 /** What one user may ask of this replica. */
 export class Limits {
-  readonly #turns = new Turns();
-  readonly #shares: Shares;
+  readonly #turns: Turns;
   readonly #rates: Record<"read" | "write", RateLimiterMemory>;
   readonly #places = new Tally();
   readonly #bytes = new Tally();
@@ -36,7 +34,7 @@ export class Limits {
   constructor(
     config: Pick<GatewayConfig, "API_READS_PER_MINUTE" | "API_WRITES_PER_MINUTE" | "FAIR_REQUESTS_PER_SECOND">,
   ) {
-    this.#shares = new Shares(config.FAIR_REQUESTS_PER_SECOND);
+    this.#turns = new Turns(new Shares(config.FAIR_REQUESTS_PER_SECOND));
     this.#rates = {
       read: new RateLimiterMemory({ points: config.API_READS_PER_MINUTE, duration: 60 }),
       write: new RateLimiterMemory({ points: config.API_WRITES_PER_MINUTE, duration: 60 }),
@@ -45,8 +43,7 @@ export class Limits {
 
   /** Resolves when the user may start this work. Undefined if that is now. */
   waitForTurn({ owner }: User, work: keyof typeof WORK): Promise<void> | undefined {
-    const waitMs = this.#shares.book(owner, WORK[work]);
-    return waitMs > 0 ? sleep(waitMs).then(() => this.#turns.take(owner)) : this.#turns.take(owner);
+    return this.#turns.take(owner, WORK[work]);
   }
 
   /** @throws ApiError RateLimited */

@@ -21,13 +21,17 @@ export class Shares {
     this.#msPerRequest = 1000 / requestsPerSecond;
   }
 
-  /** Books work that is worth so many requests, and returns how long it must wait. */
-  book(owner: string, requests: number, now = performance.now()): number {
+  noteArrival(owner: string, now: number): void {
     if (owner !== this.#last.owner) this.#sharedUntil = this.#last.at + SHARED_FOR_MS;
     this.#last = { owner, at: now };
-    if (now >= this.#sharedUntil) return 0;
-    const startAt = Math.max(this.#paidAt.get(owner) ?? -Infinity, now - SAVED_MS);
-    this.#paidAt.set(owner, startAt + requests * this.#msPerRequest);
-    return Math.max(0, startAt - now);
+  }
+
+  /** Returns 0 if work that is worth so many requests may start now, and otherwise how soon to ask again. */
+  spend(owner: string, requests: number, now: number): number {
+    const paidAt = Math.max(this.#paidAt.get(owner) ?? -Infinity, now - SAVED_MS);
+    if (paidAt > now && now < this.#sharedUntil) return paidAt - now;
+    // What a user does while alone uses up their savings, but runs up no debt.
+    this.#paidAt.set(owner, Math.min(paidAt, now) + requests * this.#msPerRequest);
+    return 0;
   }
 }

@@ -1,3 +1,4 @@
+import assert from "node:assert/strict";
 import { sleep } from "@humr/lib/async";
 import type { Bench } from "../bench.ts";
 import { alternate, median } from "../rounds.ts";
@@ -8,6 +9,7 @@ import type { User } from "./users.ts";
 const LIST = "/api/trpc/instances.list";
 /** The default of `CONNECTIONS_PER_USER`. */
 const CONNECTIONS = 256;
+const RATE_WINDOW_MS = 60_000;
 /** The noise starts this long before the quiet user's requests, and ends as long after them. */
 const MARGIN_SECONDS = 0.4;
 
@@ -37,12 +39,18 @@ export async function measureNeighbour(bench: Bench, gateway: PodProcess, loud: 
   }
 
   const list = { ...noise, path: LIST, shows: loud.instanceId, connections: CONNECTIONS };
-  // Also warms the code up, so that the quiet rounds do not look worse than they are.
-  await sendLoudly({ ...list, seconds: 5 });
-  const api = await compare("api", list, { ...probe, path: LIST, shows: calm.instanceId });
+  const ownList = { ...probe, path: LIST, shows: calm.instanceId };
+  // Uses up the minute's reads, which also warms the code. By the last case, the minute is over.
+  const minute = sleep(RATE_WINDOW_MS);
+  for (let second = 0; (await sendLoudly({ ...list, seconds: 1 })).refusals === 0; second++) {
+    assert(second < 55, "The limit on reads was not reached");
+  }
+  const refused = await compare("refused", list, ownList);
   const relayed = { ...noise, path: loud.relayPath, connections: CONNECTIONS };
   await sendLoudly(relayed);
   const relay = await compare("relay", relayed, { ...probe, path: calm.relayPath });
-  const samples = median(api) > median(relay) ? api : relay;
+  await minute;
+  const api = await compare("api", list, ownList);
+  const [samples = []] = [refused, relay, api].sort((one, other) => median(other) - median(one));
   bench.report({ key: "gatewayNoisyNeighbour", samples, target: { atMost: 2 } });
 }
