@@ -338,7 +338,7 @@ describe("the surroundings", () => {
       undefined,
       "(instances 3 of 2, cpu 500m of 400m, storage 60Gi of 50Gi)",
     ],
-  ])("when %s", (_, pods, tenants, obstacle, warning) => {
+  ])("when %s", (...[, pods, tenants, obstacle, warning]) => {
     expect(judgeSurroundings({ namespace: "agents", pods, tenants }, surveyOf(world), plan(world))).toEqual({
       obstacle: obstacle && expect.stringContaining(obstacle),
       warnings: warning ? [expect.stringContaining(warning)] : [],
