@@ -199,6 +199,7 @@ test("a leader killed mid-run leaves the run interrupted, never repeated and nev
   const task = "[ -e /tmp/once ] || { touch /tmp/once; sleep 603; }";
   const limited = uniqueName("limited");
   await createAgent(limited, { trigger: { command: ["node", "-e", TRIGGER], timeout: "12s" } });
+  await waitForAgent(limited);
   await apply([schedule(name, { rrule: "FREQ=HOURLY", start: inSeconds(3), task }), schedule(settled, {})]);
   await poll(() => isRunning(603)).toBe(true);
   const overrun = await runOnce("sleep 604", { on: limited });

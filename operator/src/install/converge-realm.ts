@@ -73,7 +73,8 @@ class Convergence {
     const held = await this.#find(wanted.clientId);
     if (!held) {
       await this.#admin.call("POST", "/clients", wanted);
-      return this.#print(`Created the client ${wanted.clientId}.`);
+      this.#print(`Created the client ${wanted.clientId}.`);
+      return;
     }
     const { merged, changed } = overlayClient(held, { enabled: true, ...wanted });
     if (changed.length === 0) return;
