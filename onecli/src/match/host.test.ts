@@ -40,6 +40,7 @@ test.each([
   ["*.192.0.2.1", /must look like/],
   ["example.com:0", /must look like/],
   ["example.com:65536", /must look like/],
+  ["example.com\0", /must look like/],
   ["a..example.com", /must look like/],
   ["a.example.com, b.example.com", /must look like/],
   ["", /must look like/],

@@ -14,7 +14,7 @@ export interface HostPattern extends Authority {
   wildcard: boolean;
 }
 
-const AUTHORITY = /^(\[[\da-f:.]+\]|[^\s:/\\?#@[\]]+)(?::(\d{1,5}))?$/i;
+const AUTHORITY = /^(\[[\da-f:.]+\]|[^\s\p{Cc}:/\\?#@[\]]+)(?::(\d{1,5}))?$/iu;
 const DNS_NAME = /^[\w-]{1,63}(\.[\w-]{1,63})*$/;
 
 /** Reads `host[:port]`. Every spelling of one host, such as `0x7f.1` and `[::ffff:127.0.0.1]`, gives the same result. */
