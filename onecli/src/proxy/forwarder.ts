@@ -72,6 +72,7 @@ class Relay implements Dispatcher.DispatchHandler {
   readonly #upstream: Upstream;
   /** NaN if the answer does not say. */
   #bytesToCome = NaN;
+  #lastChunk: Buffer | undefined;
 
   constructor(exchange: Exchange, outbound: Outbound, upstream: Upstream) {
     this.#exchange = exchange;
@@ -97,11 +98,15 @@ class Relay implements Dispatcher.DispatchHandler {
 
   onResponseData(controller: Dispatcher.DispatchController, chunk: Buffer): void {
     const exchange = this.#exchange;
-    const hasRoom = exchange.response.write(chunk);
     const delayMs = exchange.chargeBytes(chunk.length);
     this.#bytesToCome -= chunk.length;
-    // With the last byte the agent has its answer, so the exchange must not linger.
-    if ((hasRoom && delayMs === 0) || this.#bytesToCome === 0 || controller.paused) return;
+    if (this.#bytesToCome === 0) {
+      // It goes out with the end, which follows at once. A pause would keep open an exchange that the agent sees as over.
+      this.#lastChunk = chunk;
+      return;
+    }
+    const hasRoom = exchange.response.write(chunk);
+    if ((hasRoom && delayMs === 0) || controller.paused) return;
     controller.pause();
     const goOn = (): void => exchange.after(delayMs, () => controller.resume());
     if (hasRoom) goOn();
@@ -112,7 +117,7 @@ class Relay implements Dispatcher.DispatchHandler {
     const { response, ended } = this.#exchange;
     if (ended) return;
     if (response.chunkedEncoding) response.addTrailers(trailers);
-    response.end();
+    response.end(this.#lastChunk);
     this.#exchange.onEnd = undefined;
     this.#upstream.release();
   }

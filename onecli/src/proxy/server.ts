@@ -112,6 +112,8 @@ export class ProxyServer {
   async #connect(connection: Connection, request: IncomingMessage): Promise<void> {
     const { authority, connections } = this.#dependencies;
     const { socket } = request;
+    const onHangUp = (): void => void socket.destroy();
+    socket.once("end", onHangUp);
     try {
       const { host, port } = parseAuthority(request.url ?? "") ?? {};
       const token = parseAgentToken(request);
@@ -120,7 +122,7 @@ export class ProxyServer {
       if (!host || !port || connection.tunnel)
         throw malformed("CONNECT must name a host and a port, outside any tunnel");
       if (!token || !agent) throw unauthenticated();
-      if (socket.destroyed || socket.readableEnded) return void socket.destroy();
+      if (socket.destroyed) return;
       this.#admitTunnel(connection, agent, { host, port });
 
       const secureContext = await authority.contextFor(host);
@@ -132,6 +134,8 @@ export class ProxyServer {
     } catch (error) {
       const refusal = this.#toRefusal(error);
       this.#refuseTunnel(socket, refusal, refusal.status === 407 && this.#mayTryAgain(connection));
+    } finally {
+      socket.off("end", onHangUp);
     }
   }
 
