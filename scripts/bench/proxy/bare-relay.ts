@@ -44,7 +44,7 @@ const viaHttp: RequestListener = (request, response) => {
 };
 
 const secureContext = createSecureContext(identity);
-const server = createServer(client === "undici" ? viaUndici : viaHttp);
+const server = createServer({ keepAliveTimeout: 75_000 }, client === "undici" ? viaUndici : viaHttp);
 server.on("connect", ({ socket }) => {
   socket.on("error", () => socket.destroy()).write("HTTP/1.1 200 Connection Established\r\n\r\n");
   server.emit("connection", new TLSSocket(socket, { isServer: true, secureContext }));

@@ -2,7 +2,6 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { createServer } from "node:https";
-import type { Socket } from "node:net";
 import { readMessages } from "../messages.ts";
 import { KILOBYTE } from "../upstream.ts";
 import { agentRequest, tunnelOpener, type Route } from "./agent.ts";
@@ -21,30 +20,34 @@ const open = tunnelOpener(options);
 const request = agentRequest(options.upstreamPort);
 let hosts = 0;
 
-function onAnswer(tunnel: Socket, status: number, next: () => void): void {
-  readMessages(tunnel, (head) => {
-    assert(head.startsWith(`HTTP/1.1 ${status}`), head);
-    next();
-  });
-}
-
 async function askOnce(status: number, host?: string): Promise<void> {
   const tunnel = await open(host);
-  tunnel.write(request);
-  await new Promise<void>((resolve) => onAnswer(tunnel, status, resolve));
+  const head = await new Promise<string>((resolve) => {
+    readMessages(tunnel, resolve);
+    tunnel.write(request);
+  });
+  assert(head.startsWith(`HTTP/1.1 ${status}`), head);
   tunnel.destroy();
 }
 
-/** Each resolves when its connection has been served once, and then goes on for ever. */
+/** Each resolves when its connection is in full swing, and goes on for ever. */
 const FLOODS = {
   async requests(): Promise<void> {
     const tunnel = await open();
-    onAnswer(tunnel, 200, () => tunnel.write(request));
-    void allOpen.promise.then(() => tunnel.write(request));
+    let answers = 0;
+    await new Promise<void>((resolve) => {
+      readMessages(tunnel, (head) => {
+        assert(head.startsWith("HTTP/1.1 200"), head);
+        tunnel.write(request);
+        if (++answers === 2) resolve();
+      });
+      tunnel.write(request);
+    });
   },
   async downloads(): Promise<void> {
     const tunnel = await open();
-    void allOpen.promise.then(() => tunnel.resume().write(request));
+    tunnel.on("end", () => assert.fail("A download was cut")).write(request);
+    await once(tunnel, "data");
   },
   async tunnels(): Promise<void> {
     await askOnce(200);
@@ -52,21 +55,21 @@ const FLOODS = {
   },
   /** A rule blocks these hosts, so each gets its certificate and none is looked up. */
   async newHosts(): Promise<void> {
-    await askOnce(403, `h${process.pid}-${hosts++}.blocked.test`);
+    await askOnce(403, `h${hosts++}.blocked.test`);
     void FLOODS.newHosts();
   },
 };
 
 const block = Buffer.alloc(64 * 1024);
-const destination = createServer(options.server, (_request, response) => {
+const destination = createServer({ ...options.server, keepAliveTimeout: 60_000 }, (_request, response) => {
   if (options.kind !== "downloads") return void response.end(KILOBYTE);
-  const fill = (): unknown => response.write(block);
+  const fill = (): void => {
+    while (response.write(block));
+  };
   response.on("drain", fill);
   fill();
 });
 await once(destination.listen(options.upstreamPort, "127.0.0.1"), "listening");
 
-const allOpen = Promise.withResolvers<undefined>();
-await Promise.all(Array.from({ length: CONNECTIONS }, FLOODS[options.kind]));
-allOpen.resolve(undefined);
+await Promise.all(Array.from({ length: CONNECTIONS }, () => FLOODS[options.kind]()));
 console.log("flooding");

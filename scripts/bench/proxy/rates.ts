@@ -7,8 +7,8 @@ import { agentRequest, tunnelOpener } from "./agent.ts";
 import { addOwner } from "./owners.ts";
 import { startBareRelay, startMitmproxy, startOurs, type Proxy, type Setting } from "./proxies.ts";
 
-/** By CPU time, so that the compiler has done its work however busy the machine is. */
-const WARM_UP_CPU_MICROS = 3e6;
+/** By CPU time, so that the compiler has done its work however busy the machine is: in all, and on each kind of work. */
+const WARM_UP_CPU_MICROS = { total: 8e6, each: 1e6 };
 
 type Rounds<Name extends string> = Record<Name, LoadResult>[];
 
@@ -26,16 +26,18 @@ async function race<Name extends string>(
   async function measure(name: Name): Promise<LoadResult> {
     const tested = proxies[name];
     const open = tunnelOpener({ proxyPort: tested.port, upstreamPort, token, ca: certificates.ca });
-    const load = { request: agentRequest(upstreamPort), connections: 32, seconds: bench.quick ? 1 : 2, ...work };
-    const result = await runLoad({ ...load, open: () => open(), tested });
+    const load = { open: () => open(), request: agentRequest(upstreamPort), connections: 32, tested, ...work };
+    // Its connections to the upstream have lapsed during the others' turns.
+    const primed = await runLoad({ ...load, seconds: 0.2 });
+    const result = await runLoad({ ...load, seconds: bench.quick ? 1 : 2 });
     if (name !== "ours") return result;
-    recorded += result.requests;
+    recorded += primed.requests + result.requests;
     await sleep(300); // So that writing our last records slows no other's turn.
     return result;
   }
 
   for (const name of names) {
-    const warmAt = proxies[name].cpuMicros() + WARM_UP_CPU_MICROS;
+    const warmAt = Math.max(WARM_UP_CPU_MICROS.total, proxies[name].cpuMicros() + WARM_UP_CPU_MICROS.each);
     while (proxies[name].cpuMicros() < warmAt) await measure(name);
   }
   const contenders = Object.fromEntries(names.map((name) => [name, () => measure(name)]));
