@@ -24,7 +24,10 @@ export function oneAtATime(listener: RequestListener): RequestListener {
   return (request, response) => {
     const { socket } = request;
     if (socket.destroyed) return;
-    if (response.socket) return listener(request, response);
+    if (response.socket) {
+      listener(request, response);
+      return;
+    }
     const queue = queueOf(socket);
     queue.length++;
     total++;

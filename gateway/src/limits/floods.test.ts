@@ -7,6 +7,7 @@ import { eventually } from "@humr/lib/test/support";
 import { jest } from "@jest/globals";
 import { Browser } from "../../test/browser.ts";
 import { createRig, newUser } from "../../test/gateway.ts";
+import { cutWhenUnread } from "../http/client.ts";
 
 const PRESETS = "/api/trpc/credentials.presets";
 let rig, replica, bearer;
@@ -91,6 +92,18 @@ describe("a request", () => {
     expect(String(await buffer(held[0].incoming))).toBe(body);
     socket.destroy();
   });
+});
+
+test("an answer that nobody reads is let go after a silence", async () => {
+  const socket = send(head("GET /api/held", bearer)).pause();
+  const { response } = await eventually(() => (expect(held.length).toBe(1), held[0]));
+  cutWhenUnread(response);
+  expect(response.socket.timeout).toBe(60_000);
+  response.socket.setTimeout(50);
+  response.end(Buffer.alloc(32 * 1024 * 1024));
+  await eventually(() => expect(response.destroyed).toBe(true));
+  expect(socket.received).toBe("");
+  socket.destroy();
 });
 
 test("pipelined requests are limited over all connections, and those of a closed one make room", async () => {

@@ -79,9 +79,11 @@ export function attach(client: WebSocket, shell: WebSocket, size: Size): Promise
   client.on("message", (data: Buffer, isBinary) => (isBinary ? type(data) : obey(data)));
   shell.on("message", (message: Buffer) => {
     if (message.length < 2) return;
-    if (message[0] === CHANNEL.status) return resolve(message.toString("utf8", 1));
-    unacknowledged += message.length - 1;
-    toClient.send(message.subarray(1));
+    if (message[0] === CHANNEL.status) resolve(message.toString("utf8", 1));
+    else {
+      unacknowledged += message.length - 1;
+      toClient.send(message.subarray(1));
+    }
   });
   const onLoss = (): void => reject(new ApiError("AgentFailed", "The connection to the agent was lost."));
   if (shell.readyState === shell.CLOSED) onLoss();
