@@ -318,15 +318,20 @@ test("nothing that a user can see says OneCLI", async ({ page }) => {
   );
   expect(seen.at(-1)).toMatch(/Hello, demo1[^]*407/);
 
-  const bodies = [];
+  const loaded = [];
   page.on("response", (response) => {
     if (!response.url().startsWith(local.HUMR_URL)) return;
     seen.push(JSON.stringify(response.headers()));
-    if (response.ok() && !response.headers()["content-type"]?.includes("event-stream")) bodies.push(response.text());
+    if (response.ok() && !response.headers()["content-type"]?.includes("event-stream")) loaded.push(response.request());
   });
   await signInWithBrowser(page, demo1, "/");
   await expect(page.getByText(demo1.label).first()).toBeVisible();
-  seen.push(...(await Promise.all(bodies)));
+  // Asked for again, because the browser drops the bodies of a page that it has left.
+  for (const request of [...loaded]) {
+    const response = await page.request.fetch(request);
+    await expect(response).toBeOK();
+    seen.push(await response.text());
+  }
 
   const { credentials, audit } = demo1.api;
   const answers = await Promise.allSettled([
