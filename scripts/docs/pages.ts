@@ -88,9 +88,9 @@ export interface YamlBlock extends Block {
 export function readYaml(page: string): YamlBlock[] {
   const blocks = readBlocks(page).filter(({ language }) => language === "yaml");
   return blocks.map((block) => {
-    const documents = parseAllDocuments(block.text).map((document): unknown => {
+    const documents = parseAllDocuments(block.text).map((document) => {
       if (document.errors[0]) throw new Error(`${block.place} is not YAML`, { cause: document.errors[0] });
-      return document.toJS();
+      return document.toJS() as unknown;
     });
     const holds = /^kind:/m.test(block.text) ? "manifests" : block.mark ? "other" : "values";
     return { ...block, holds, documents };

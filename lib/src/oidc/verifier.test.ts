@@ -111,13 +111,16 @@ test("a new key is picked up, and a withdrawn one stops working", async () => {
 });
 
 test("the first token of a new key is accepted, though the keys were loaded a moment before", async () => {
-  let startedAt;
-  const verifier = new TokenVerifier(new Issuer(issuer.url), () => loadedAt + (startedAt ? Date.now() - startedAt : 0));
-  const loadedAt = Date.now();
+  // The clock stands still until the new token is in hand, however long making a key takes.
+  const [loadedAt, clock] = [Date.now(), { runsSince: Infinity }];
+  const verifier = new TokenVerifier(
+    new Issuer(issuer.url),
+    () => loadedAt + Math.max(Date.now() - clock.runsSince, 0),
+  );
   await verifier.verifyAccessToken(issuer.sign(good), "api");
   issuer.rotateKey();
   const token = issuer.sign(good);
-  startedAt = Date.now();
+  clock.runsSince = Date.now();
   await expect(verifier.verifyAccessToken(token, "api")).resolves.toMatchObject(good);
 });
 

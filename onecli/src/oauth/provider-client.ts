@@ -66,15 +66,17 @@ export class ProviderClient {
     const provider = this.#providers.get(providerId);
     if (!provider?.revokeUrl) return;
     try {
-      if (provider.revokeStyle === "github") return await this.#revokeAtGithub(provider, provider.revokeUrl, tokens);
-      const response = await this.#post(provider, provider.revokeUrl, {
-        token: tokens.refreshToken ?? tokens.accessToken,
-      });
-      if (response.status >= 300 && errorOf(response) !== "invalid_token") throw new Error(describe(response));
+      if (provider.revokeStyle === "github") await this.#revokeAtGithub(provider, provider.revokeUrl, tokens);
+      else await this.#revokeByRfc7009(provider, provider.revokeUrl, tokens);
     } catch (error) {
       this.#logger.warn("Cannot revoke an OAuth token", { provider: providerId, error });
       throw error;
     }
+  }
+
+  async #revokeByRfc7009(provider: OAuthProvider, url: string, { accessToken, refreshToken }: Tokens): Promise<void> {
+    const response = await this.#post(provider, url, { token: refreshToken ?? accessToken });
+    if (response.status >= 300 && errorOf(response) !== "invalid_token") throw new Error(describe(response));
   }
 
   /**
