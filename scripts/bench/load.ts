@@ -89,10 +89,10 @@ async function drive(socket: Socket, load: Load, endAt: number, latencies: numbe
   };
   socket.on("error", reject).on("end", onSilence);
   readMessages(socket, (head, body) => {
-    if (!isRight(head, body)) return reject(new Error(`A wrong answer:\n${head}\n\n${body.toString("utf8", 0, 300)}`));
     const now = performance.now();
     latencies.push(now - sentAt);
-    if (now >= endAt) resolve(undefined);
+    if (!isRight(head, body)) reject(new Error(`A wrong answer:\n${head}\n\n${body.toString("utf8", 0, 300)}`));
+    else if (now >= endAt) resolve(undefined);
     else if (pauseMs) setTimeout(send, pauseMs);
     else send();
   });

@@ -62,7 +62,10 @@ export class Exchange {
 
   /** Goes on after the delay, unless the exchange ends first. */
   after(delayMs: number, goOn: () => void): void {
-    if (delayMs === 0) return goOn();
+    if (delayMs === 0) {
+      goOn();
+      return;
+    }
     const pause = setTimeout(() => {
       this.#pauses?.delete(pause);
       goOn();

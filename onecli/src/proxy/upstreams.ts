@@ -11,9 +11,9 @@ import type { Origin } from "./target.ts";
 export interface Upstream {
   readonly client: Client;
   /** The answer is complete, so the connection can serve another request. */
-  release(): void;
+  release: () => void;
   /** Cuts the connection, or the attempt to make it. */
-  discard(): void;
+  discard: () => void;
 }
 
 /**

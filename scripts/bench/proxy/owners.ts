@@ -12,7 +12,7 @@ export interface Owner {
   /** Of the owner's one agent. */
   token: string;
   /** @throws unless the audit trail comes to hold this many requests that were let through. */
-  requireRecords(count: number): Promise<void>;
+  requireRecords: (count: number) => Promise<void>;
 }
 
 /** Two of them name the upstream's host, so that every request has its path matched. */
