@@ -1,4 +1,4 @@
-// FUZZ_RUNS and FUZZ_SEED make a longer or another run.
+// FUZZ_RUNS multiplies the number of cases, and FUZZ_SEED chooses others.
 import * as fc from "fast-check";
 import { Cron } from "croner";
 import { RRuleTemporal } from "rrule-temporal";
@@ -22,7 +22,7 @@ const fuzz = (name, runs, arbitraries, check) =>
         seed: Number(process.env.FUZZ_SEED ?? 1),
         numRuns: runs * scale,
       }),
-    5000 * scale + 25_000,
+    30_000 * scale,
   );
 
 const mixture = (words, maxLength = 20) => fc.string({ unit: fc.constantFrom(...words), maxLength, size: "max" });
@@ -139,7 +139,7 @@ fuzz(
     };
     const { value, faults, warnings } = checkConfigMap({ metadata, data: { "spec.yaml": text } });
     expect(value === undefined).toBe(faults.length > 0);
-    expect(describeFindings([...faults, ...warnings])).toMatch(/^[^\0-\x1f]{0,4000}$/);
+    expect(describeFindings([...faults, ...warnings])).toMatch(/^[ -\u{10FFFF}]{0,4000}$/u);
     for (const read of [parseInstanceStatus, parseScheduleStatus])
       expect(read(text)?.conditions ?? []).toBeInstanceOf(Array);
   },

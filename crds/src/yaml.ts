@@ -113,8 +113,12 @@ function findRepeatedKey(document: Document.Parsed): YAMLError | undefined {
 function requireFewMerges(document: Document.Parsed, maxValues: number): void {
   let [aliases, largest] = [0, 0];
   visit(document, {
-    Map: (_key, { items }) => void (largest = Math.max(largest, items.length)),
-    Alias: () => void aliases++,
+    Map(_key, { items }) {
+      largest = Math.max(largest, items.length);
+    },
+    Alias() {
+      aliases++;
+    },
   });
   if (Math.min(aliases, MAX_ALIASES) * largest > maxValues) throw new YamlError(TOO_FAR);
 }

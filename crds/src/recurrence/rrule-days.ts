@@ -1,7 +1,7 @@
 // The RRULE library is asked one small question at a time: which days of a year does this part match? Given a whole
 // rule that never fires, its search can take minutes, and each date costs it 30 µs, so plain dates are matched here.
 import { RRuleTemporal } from "rrule-temporal";
-import { dateOf, dayOf, modulo } from "./recurrence.ts";
+import { dateOf, dayOf } from "./recurrence.ts";
 import { WEEKDAYS, type RuleParts } from "./rrule-parts.ts";
 
 export type DayFilter = (first: number, last: number) => Iterable<number>;

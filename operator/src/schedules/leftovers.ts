@@ -66,7 +66,7 @@ export class Leftovers {
     const { name, uid } = schedule.metadata;
     const run = findUnfinished(history);
     const leftover = run && findLeftover(schedule, run, this.#context.caches);
-    if (!run || !leftover) return this.forget(name);
+    if (!run || !leftover) return;
     const runId = runIdOf(uid, run);
     if (this.#seen.get(name) === runId) return;
     this.#seen.set(name, runId);

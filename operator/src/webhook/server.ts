@@ -104,12 +104,14 @@ function limitLargeBodies(): RequestHandler {
   let heldBytes = 0;
   return ({ headers }, response, next) => {
     const bytes = Number(headers["content-length"] ?? (headers["transfer-encoding"] ? MAX_BODY_BYTES : 0));
-    if (bytes <= SMALL_BODY_BYTES) return next();
-    const refuse = (status: number, error: string): void => void response.status(status).json({ error });
-    if (bytes > MAX_BODY_BYTES) return refuse(413, "A review may have at most 8 MiB");
-    if (heldBytes + bytes > MAX_LARGE_BYTES) return refuse(503, "Too many large reviews at once");
-    heldBytes += bytes;
-    response.once("close", () => (heldBytes -= bytes));
-    next();
+    if (bytes <= SMALL_BODY_BYTES) next();
+    else if (bytes > MAX_BODY_BYTES) response.status(413).json({ error: "A review may have at most 8 MiB" });
+    else if (heldBytes + bytes > MAX_LARGE_BYTES)
+      response.status(503).json({ error: "Too many large reviews at once" });
+    else {
+      heldBytes += bytes;
+      response.once("close", () => (heldBytes -= bytes));
+      next();
+    }
   };
 }

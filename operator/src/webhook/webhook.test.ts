@@ -10,6 +10,7 @@ import { Agent } from "undici";
 import { configWith, createWorld, instanceOf, keyOf } from "../../test/world.ts";
 import { startWebhook } from "./server.ts";
 
+const FUZZ_RUNS = Number(process.env.FUZZ_RUNS ?? 1);
 const VERBS = { gitops: ["act-for"], admin: ["administer"] };
 const [ALICE, BOB] = ["humr:alice", "humr:bob"];
 const [folder, service] = [createFolder(), createTestService()];
@@ -203,39 +204,43 @@ test("senders who hold large bodies open stop only other large ones, and only wh
   await eventually(async () => expect(await large()).toBe(400));
 });
 
-test("whatever a user sends, what is admitted is theirs and keeps Humr's stamps", async () => {
-  const maybe = (...values) => fc.constantFrom(undefined, ...values);
-  const change = fc.record({
-    labels: fc.record({
-      "humr.ai/type": maybe("agent-instance", "agent-instance", "agent-schedule", ""),
-      "humr.ai/owner": maybe("alice", "alice", "bob", "", ownerLabel("f:x")),
-    }),
-    annotations: fc.record({
-      "humr.ai/subject": maybe("alice", "bob", ""),
-      "humr.ai/key": maybe(keyOf(1), keyOf(2), ""),
-    }),
-    finalizers: maybe([], ["humr.ai/cleanup"], ["other"]),
-    data: fc.record({ "status.yaml": maybe("old", "forged") }),
-  });
-  let admitted = 0;
-  const property = fc.asyncProperty(change, fc.constantFrom(null, live), async (fields, old) => {
-    const { stored } = await write(ALICE, edit(fresh, fields), old);
-    if (!stored || (!old && !stored.metadata.labels["humr.ai/type"])) return;
-    admitted++;
-    const { labels, annotations, finalizers } = stored.metadata;
-    expect([labels["humr.ai/owner"], annotations["humr.ai/subject"] ?? "alice"]).toEqual(["alice", "alice"]);
-    expect(finalizers).toContain("humr.ai/cleanup");
-    expect(stored.data["status.yaml"]).toBe(old?.data["status.yaml"]);
-    if (old) expect(annotations["humr.ai/key"]).toBe(keyOf(1));
-    else expect(annotations["humr.ai/key"]).not.toMatch(/^0*[12]?$/);
-  });
-  const examples = [
-    [{}, null],
-    [{}, live],
-  ];
-  await fc.assert(property, { seed: 1, numRuns: 150 * Number(process.env.FUZZ_RUNS ?? 1), examples });
-  expect(admitted).toBeGreaterThan(1);
-}, 120_000);
+test(
+  "whatever a user sends, what is admitted is theirs and keeps Humr's stamps",
+  async () => {
+    const maybe = (...values) => fc.constantFrom(undefined, ...values);
+    const change = fc.record({
+      labels: fc.record({
+        "humr.ai/type": maybe("agent-instance", "agent-instance", "agent-schedule", ""),
+        "humr.ai/owner": maybe("alice", "alice", "bob", "", ownerLabel("f:x")),
+      }),
+      annotations: fc.record({
+        "humr.ai/subject": maybe("alice", "bob", ""),
+        "humr.ai/key": maybe(keyOf(1), keyOf(2), ""),
+      }),
+      finalizers: maybe([], ["humr.ai/cleanup"], ["other"]),
+      data: fc.record({ "status.yaml": maybe("old", "forged") }),
+    });
+    let admitted = 0;
+    const property = fc.asyncProperty(change, fc.constantFrom(null, live), async (fields, old) => {
+      const { stored } = await write(ALICE, edit(fresh, fields), old);
+      if (!stored || (!old && !stored.metadata.labels["humr.ai/type"])) return;
+      admitted++;
+      const { labels, annotations, finalizers } = stored.metadata;
+      expect([labels["humr.ai/owner"], annotations["humr.ai/subject"] ?? "alice"]).toEqual(["alice", "alice"]);
+      expect(finalizers).toContain("humr.ai/cleanup");
+      expect(stored.data["status.yaml"]).toBe(old?.data["status.yaml"]);
+      if (old) expect(annotations["humr.ai/key"]).toBe(keyOf(1));
+      else expect(annotations["humr.ai/key"]).not.toMatch(/^0*[12]?$/);
+    });
+    const examples = [
+      [{}, null],
+      [{}, live],
+    ];
+    await fc.assert(property, { seed: 1, numRuns: 150 * FUZZ_RUNS, examples });
+    expect(admitted).toBeGreaterThan(1);
+  },
+  60_000 * FUZZ_RUNS,
+);
 
 test("a new certificate is served without a restart, and half of one is not", async () => {
   const servedName = async () => {

@@ -27,8 +27,9 @@ export async function until(
   holds: () => boolean | Promise<boolean>,
   { seconds = 180, everyMs = 500 } = {},
 ): Promise<void> {
-  for (const deadline = Date.now() + seconds * 1000; !(await holds()); await sleep(everyMs)) {
+  for (const deadline = Date.now() + seconds * 1000; !(await holds());) {
     if (Date.now() > deadline) throw new Error(`Waited ${seconds} s for ${what}`);
+    await sleep(everyMs);
   }
 }
 
