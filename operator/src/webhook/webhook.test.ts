@@ -195,10 +195,11 @@ test("it fails closed, and refuses what is no review", async () => {
 test("senders who hold large bodies open stop only other large ones, and only while they stay", async () => {
   const large = async () => (await post("/validate", { padding: "x".repeat(100_000) })).status;
   expect(await large()).toBe(400);
-  const senders = Array.from({ length: 8 }, () => connect({ port, host: "127.0.0.1", ca: ca.cert }));
+  const senders = Array.from({ length: 9 }, () => connect({ port, host: "127.0.0.1", ca: ca.cert }));
   const head = `POST /validate HTTP/1.1\r\nHost: a\r\nContent-Type: application/json\r\nContent-Length: ${8 << 20}`;
   for (const sender of senders) sender.write(`${head}\r\n\r\n{`);
-  await eventually(async () => expect(await large()).toBe(503));
+  const [refusal] = await Promise.race(senders.map((sender) => once(sender, "data")));
+  expect([String(refusal).slice(0, 12), await large()]).toEqual(["HTTP/1.1 503", 503]);
   expectOutcome(await write(ALICE, fresh), "allowed");
   for (const sender of senders) sender.destroy();
   await eventually(async () => expect(await large()).toBe(400));
