@@ -22,6 +22,8 @@ import { compileRule } from "./rules.ts";
 import { ProxyServer, type ServerDependencies } from "./server.ts";
 
 const REVIEW_DELAY_MS = 50;
+/** At a first install the proxy starts beside the API, whose init container makes the tables. */
+const SCHEMA_WAIT_MS = 60_000;
 
 export async function startProxy(
   config: ProxyConfig,
@@ -32,7 +34,7 @@ export async function startProxy(
   const guard = new Guard(config, resolve);
   const pacer = new Pacer(config.FAIR_REQUESTS_PER_SECOND);
   const forwarder = new Forwarder(config, new Dialer(config, guard), pacer);
-  const store = await openStore(config, service);
+  const store = await openStore(config, service, { schemaWaitMs: SCHEMA_WAIT_MS });
   const changes = new Changes(config, service);
   const shared = { providers: config.OAUTH_PROVIDERS, adminRules: config.ADMIN_RULES.map(compileRule) };
   const connections = new Connections(config);

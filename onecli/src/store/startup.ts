@@ -1,3 +1,4 @@
+import { sleep } from "@humr/lib/async";
 import { ConfigError } from "@humr/lib/config";
 import { waitForDatabase } from "@humr/lib/postgres/database";
 import type { Service } from "@humr/lib/service";
@@ -6,11 +7,11 @@ import type { StoreConfig } from "../settings.ts";
 import { Store } from "./store.ts";
 
 /** Opens the database for a server, which must not start if isolation or decryption would fail. Writes nothing. */
-export async function openStore(config: StoreConfig, service: Service): Promise<Store> {
+export async function openStore(config: StoreConfig, service: Service, { schemaWaitMs = 0 } = {}): Promise<Store> {
   const store = new Store(config, service.logger);
   service.onStop(() => store.close());
   await waitForDatabase(store.db, service.logger);
-  await requireSchema(store);
+  await waitForSchema(store, service, schemaWaitMs);
   await requireRowSecurity(store);
   await requireKeys(store);
   return store;
@@ -23,6 +24,16 @@ export async function hasSchema({ db }: Store): Promise<boolean> {
 
 export async function requireSchema(store: Store): Promise<void> {
   if (!(await hasSchema(store))) throw new ConfigError("The database has no tables yet. Run `humr admin migrate`");
+}
+
+/** The right to use it is granted a moment after the tables are made. */
+async function waitForSchema(store: Store, { logger, stopping }: Service, waitMs: number): Promise<void> {
+  const granted = sql`select where has_function_privilege(to_regproc('keys_in_use'), 'execute')`;
+  for (const deadline = Date.now() + waitMs; Date.now() < deadline && !stopping.aborted; await sleep(1000, stopping)) {
+    if ((await granted.execute(store.db)).rows.length > 0) return;
+    logger.warn("Waiting for the database's tables");
+  }
+  await requireSchema(store);
 }
 
 async function requireRowSecurity({ db }: Store): Promise<void> {

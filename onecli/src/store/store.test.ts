@@ -92,15 +92,19 @@ test("neither server starts under a role that row-level security does not bind",
   }
 });
 
-test("replicas can migrate at once, and no server starts before that", async () => {
-  const { ownerUrl, serverUrl, serverRole } = await createTestDatabase();
+test("replicas can migrate at once. Before that the API refuses to start, and the proxy waits", async () => {
+  const { ownerUrl, serverUrl, serverRole, superuserUrl } = await createTestDatabase();
   await expect(stack.startApi({ DATABASE_URL: serverUrl })).rejects.toThrow("humr admin migrate");
+  const proxy = stack.startProxy({ DATABASE_URL: serverUrl });
+  const looks = "select from pg_stat_activity where usename = $1 and query like '%has_function_privilege%'";
+  await eventually(async () => expect(await query(superuserUrl, looks, [serverRole])).toHaveLength(1));
   const logger = createTestLogger();
   const config = stack.maintenance({ DATABASE_URL: ownerUrl, DATABASE_SERVER_ROLE: serverRole });
   await Promise.all([1, 2, 3, 4].map(() => migrateStore(config, logger)));
   expect(logger.lines.map(({ migration }) => migration)).toEqual(["0001-initial", "0002-imports"]);
   const api = await stack.startApi({ DATABASE_URL: serverUrl });
   expect(await stack.client({ sub: "first" }, api).must("GET /secrets")).toEqual([]);
+  expect((await proxy).service.logger.lines[0]).toMatchObject({ message: "Waiting for the database's tables" });
 });
 
 test("a wrong key stops every command before it writes", async () => {
