@@ -14,7 +14,7 @@ export const AGENTS = "trial-agents";
 export const IN_TRIAL = ["--namespace", NAME];
 export const IN_AGENTS = ["--namespace", AGENTS];
 export const KEYCLOAK_URL = "http://127.0.0.1:8891";
-export const TLS_URL = "https://127.0.0.1:8893";
+const TLS_URL = "https://127.0.0.1:8893";
 
 export async function mustRun(program, args, options = {}) {
   const { code, stdout, stderr } = await run(program, args, { timeoutMs: 11 * 60_000, ...options });

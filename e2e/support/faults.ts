@@ -19,7 +19,7 @@ export async function until(what, check, timeoutMs = 120_000) {
   throw new Error(`Waited ${timeoutMs / 1000} s in vain until ${what}`, { cause });
 }
 
-export async function onNode(script) {
+async function onNode(script) {
   const { code, stdout, stderr } = await run(ON_NODE, ["sh", "-ec", script]);
   if (code !== 0) throw new Error(`On the node, \`${script}\` exited with ${code}. ${stderr}`);
   return stdout.trim();
@@ -55,7 +55,7 @@ async function onlyProcess(what, script) {
 const containerOf = (pod) => pod.status.containerStatuses[0];
 
 /** The first process of a pod's container, as the node numbers it. From inside, it ignores SIGKILL and SIGSTOP. */
-export function processOf(pod) {
+function processOf(pod) {
   const [id] = /[0-9a-f]{64}$/.exec(containerOf(pod).containerID);
   return onlyProcess(
     pod.metadata.name,

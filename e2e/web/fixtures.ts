@@ -7,7 +7,7 @@ import { createUser, keycloakAdmin, signInWithBrowser } from "../support/keycloa
 export { expect };
 
 export const GREETER = "greeter.humr.svc";
-export const DESKTOP = { width: 1280, height: 800 };
+const DESKTOP = { width: 1280, height: 800 };
 export const PHONE = { width: 375, height: 740 };
 
 /** A name that would add an element to the page if it were read as markup. */

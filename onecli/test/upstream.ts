@@ -2,7 +2,7 @@
 import { webcrypto } from "node:crypto";
 
 /** With WebCrypto, which the importer does not use: it puts the tag after the ciphertext. */
-export async function sealUpstream(keyInBase64, plaintext) {
+async function sealUpstream(keyInBase64, plaintext) {
   const key = await webcrypto.subtle.importKey("raw", Buffer.from(keyInBase64, "base64"), "AES-GCM", false, [
     "encrypt",
   ]);

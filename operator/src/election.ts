@@ -12,7 +12,7 @@ const RENEW_MS = 2000;
 const POLL_MS = 1000;
 const CALL = { timeoutMs: 4000 };
 
-export class NotLeaderError extends Error {
+class NotLeaderError extends Error {
   override readonly name = "NotLeaderError";
 }
 

@@ -8,7 +8,7 @@ import { RESOURCE_VIEWS } from "../src/caches.ts";
 import { CHILD_VIEWS } from "../src/instances/children.ts";
 import { operatorSettings } from "../src/settings.ts";
 
-export const ENVIRONMENT = {
+const ENVIRONMENT = {
   OAUTH_ISSUER: "http://127.0.0.1/realms/humr",
   TLS_CERT_FILE: "tls.crt",
   TLS_KEY_FILE: "tls.key",

@@ -4,7 +4,7 @@ import { indexObjects } from "./objects.ts";
 import { effectsOf, RECOVERY_BOUND_MS } from "./recovery.ts";
 
 /** The promise of docs/credentials.md. */
-export const REVOCATION_BOUND_MS = 1000;
+const REVOCATION_BOUND_MS = 1000;
 
 /** Credentials are read from the database. The rest comes from a watch, whose lag is a matter of recovery. */
 const READ_LAG_MS: Record<Kind, number> = {

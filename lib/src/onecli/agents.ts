@@ -31,4 +31,3 @@ export const createAgentSchema = z.object({
  * yet. Both answer with the Agent.
  */
 export const updateAgentSchema = z.object({ name: nameSchema, defaultAction: defaultActionSchema }).partial();
-export type UpdateAgent = z.input<typeof updateAgentSchema>;

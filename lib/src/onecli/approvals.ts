@@ -34,4 +34,3 @@ export type PendingApprovals = z.infer<typeof pendingApprovalsSchema>;
  * `approval_expired` when it timed out, was decided, or the agent hung up.
  */
 export const approvalDecisionSchema = z.object({ decision: z.enum(["approve", "deny"]) });
-export type ApprovalDecision = z.infer<typeof approvalDecisionSchema>;

@@ -40,7 +40,6 @@ export const auditQuerySchema = filterSchema.extend({
   /** The `nextCursor` of the page before. */
   cursor: z.string().max(100).optional(),
 });
-export type AuditQuery = z.input<typeof auditQuerySchema>;
 
 const entryFields = { id: z.string(), at: timeSchema, agentIdentifier: z.string().nullable() };
 
@@ -80,7 +79,6 @@ export type AuditPage = z.infer<typeof auditPageSchema>;
 export const auditCountsQuerySchema = filterSchema.extend({
   buckets: z.coerce.number<number>().int().min(1).max(500).default(24),
 });
-export type AuditCountsQuery = z.input<typeof auditCountsQuerySchema>;
 
 /** Oldest first, with the empty buckets too. */
 export const auditCountsSchema = z.object({

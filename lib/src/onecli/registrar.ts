@@ -19,11 +19,9 @@ export const subjectSchema = z
  * POST `/registrar/agents/remove`: 204, also when there was no such agent. Its grants and rules go with it.
  */
 export const agentReferenceSchema = z.object({ owner: subjectSchema, identifier: identifierSchema });
-export type AgentReference = z.infer<typeof agentReferenceSchema>;
 
 /** POST `/registrar/agents/register`: 200 with the Registration. A new agent has no grant; a known one keeps its token. */
 export const registerAgentSchema = agentReferenceSchema.extend({ name: nameSchema.optional() });
-export type RegisterAgent = z.infer<typeof registerAgentSchema>;
 
 export const registrationSchema = z.object({
   id: z.string(),
@@ -57,4 +55,3 @@ export type CaBundle = z.infer<typeof caBundleSchema>;
  * POST `/registrar/owners/purge`: revokes the connections and deletes all that the owner has. A suspension stays.
  */
 export const ownerReferenceSchema = z.object({ owner: subjectSchema });
-export type OwnerReference = z.infer<typeof ownerReferenceSchema>;

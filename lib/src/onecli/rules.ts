@@ -2,9 +2,9 @@ import { z } from "zod";
 import { hostPatternSchema, identifierSchema, nameSchema, pathPatternSchema, timeSchema } from "./common.ts";
 
 /** A `block` always wins. `allow` and `manual_approval` let a request past an agent's deny-by-default mode. */
-export const RULE_ACTIONS = ["block", "allow", "rate_limit", "manual_approval"] as const;
-export const RULE_METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"] as const;
-export const RATE_LIMIT_WINDOWS = ["minute", "hour", "day"] as const;
+const RULE_ACTIONS = ["block", "allow", "rate_limit", "manual_approval"] as const;
+const RULE_METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"] as const;
+const RATE_LIMIT_WINDOWS = ["minute", "hour", "day"] as const;
 
 const ruleFields = z.object({
   name: nameSchema,

@@ -10,7 +10,7 @@ import { AGENTS_NAMESPACE } from "../../local/environment.ts";
 import type { Bench } from "../bench.ts";
 import { inParallel, kube, MARK, timeMs, until } from "./cluster.ts";
 
-export const PER_OWNER = 10;
+const PER_OWNER = 10;
 
 export interface Member {
   name: string;
