@@ -26,6 +26,8 @@ export function isInstanceKey(key: string): boolean {
   return /^[0-9a-f]{32}$/.test(key);
 }
 
+export const podNameOf = (instance: string): string => `${instance}-0`;
+
 function randomHex(bytes: number): string {
   return Array.from(crypto.getRandomValues(new Uint8Array(bytes)), (byte) => byte.toString(16).padStart(2, "0")).join(
     "",

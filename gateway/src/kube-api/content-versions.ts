@@ -2,6 +2,7 @@
 // and are the same on every replica.
 import { hash } from "node:crypto";
 import type { KubeObject } from "@humr/lib/kube/resources";
+import { sortedJson } from "@humr/lib/sorted-json";
 import { StatusError } from "./status.ts";
 
 export interface WatchEvent {
@@ -16,13 +17,8 @@ function withVersion<Item extends KubeObject>(object: Item, resourceVersion: str
   return { ...object, metadata: { ...object.metadata, resourceVersion } };
 }
 
-function withSortedKeys(_key: string, value: unknown): unknown {
-  if (typeof value !== "object" || value === null || Array.isArray(value)) return value;
-  return Object.fromEntries(Object.entries(value).sort(([one], [other]) => (one < other ? -1 : 1)));
-}
-
 export function withContentVersion<Item extends KubeObject>(object: Item): Item {
-  return withVersion(object, digest(JSON.stringify(withVersion(object, undefined), withSortedKeys)));
+  return withVersion(object, digest(sortedJson(withVersion(object, undefined))));
 }
 
 /** Of a list whose objects have their content's version. */

@@ -1,3 +1,4 @@
+import { Lanes } from "@humr/lib/lanes";
 import { RateLimiterMemory, RateLimiterRes } from "rate-limiter-flexible";
 import type { Caller } from "../auth/authenticator.ts";
 import type { GatewayConfig } from "../config.ts";
@@ -5,7 +6,6 @@ import { ApiError } from "../errors.ts";
 import { onClose, type Client } from "../http/client.ts";
 import { Holding } from "./holding.ts";
 import { Shares } from "./shares.ts";
-import { Slots } from "./slots.ts";
 import { Tally } from "./tally.ts";
 import { Turns } from "./turns.ts";
 
@@ -22,6 +22,14 @@ const PLACES = {
 /** In relayed requests, by the CPU time that each takes. */
 const WORK = { relay: 1, call: 4 };
 const BYTES_PER_CALL = 64 * 1024;
+/** A user's calls of one kind that run at once, which bounds what their answers take on the way. */
+const SLOTS = 8;
+const SLOT_WAIT_MS = 15_000;
+
+function noSlot(): ApiError {
+  const message = `Your earlier calls of this kind have not finished, and only ${SLOTS} run at once. Try again.`;
+  return new ApiError("RateLimited", message, { retryAfterSeconds: 1 });
+}
 
 /** What one user may ask of this replica. */
 export class Limits {
@@ -29,7 +37,7 @@ export class Limits {
   readonly #rates: Record<"read" | "write", RateLimiterMemory>;
   readonly #places = new Tally();
   readonly #bytes = new Tally();
-  readonly #slots = new Slots();
+  readonly #slots = new Lanes({ atOnce: SLOTS, maxWaitMs: SLOT_WAIT_MS, refusal: noSlot });
 
   constructor(
     config: Pick<GatewayConfig, "API_READS_PER_MINUTE" | "API_WRITES_PER_MINUTE" | "FAIR_REQUESTS_PER_SECOND">,

@@ -1,5 +1,6 @@
 import { shownState } from "@humr/crds/instance-status";
 import { LABEL } from "@humr/crds/labels";
+import { podNameOf } from "@humr/crds/names";
 import { pods, type Pod } from "@humr/lib/kube/resources";
 import { WatchCache } from "@humr/lib/kube/watch-cache";
 import type { Service } from "@humr/lib/service";
@@ -7,7 +8,7 @@ import { Histogram } from "prom-client";
 import { ApiError } from "../errors.ts";
 import type { Cluster, OwnedInstance } from "../resources/cluster.ts";
 import { Activity } from "./activity.ts";
-import { isPodOf, podNameOf, readAgentPod, type AgentPod } from "./pod.ts";
+import { isPodOf, readAgentPod, type AgentPod } from "./pod.ts";
 import type { Visit } from "./visits.ts";
 
 const WAKE_TIMEOUT_MS = 120_000;

@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
+import { podNameOf } from "@humr/crds/names";
 import { readBounded, tryParseJson } from "@humr/lib/http";
 import { KubeError } from "@humr/lib/kube/errors";
 import { withQuery, type Query } from "@humr/lib/kube/names";
@@ -7,7 +8,7 @@ import { ApiError, notFound } from "../errors.ts";
 import { parseQuery } from "../http/query.ts";
 import type { RawRoute } from "../http/server.ts";
 import { explainKubeError } from "../resources/kube-errors.ts";
-import { AGENT_CONTAINER, confirmPod, isPodOf, podNameOf } from "./pod.ts";
+import { AGENT_CONTAINER, confirmPod, isPodOf } from "./pod.ts";
 import type { Access } from "./access.ts";
 import type { Visit } from "./visits.ts";
 

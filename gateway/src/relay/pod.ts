@@ -21,8 +21,6 @@ export interface AgentPod {
 
 export type ServingPod = AgentPod & { origin: string };
 
-export const podNameOf = (instanceId: string): string => `${instanceId}-0`;
-
 export function readAgentPod(pod: Stored<Pod>): AgentPod {
   const { name, uid, labels = {}, deletionTimestamp } = pod.metadata;
   const container = pod.status?.containerStatuses?.find((status) => status.name === AGENT_CONTAINER);

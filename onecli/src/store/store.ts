@@ -1,11 +1,11 @@
 import { Keyring } from "@humr/lib/keyring";
+import { Lanes } from "@humr/lib/lanes";
 import type { Logger } from "@humr/lib/logger";
 import { openDatabase } from "@humr/lib/postgres/database";
 import { CamelCasePlugin, sql, type Kysely, type Transaction, type TransactionBuilder } from "kysely";
 import { RequestError } from "../errors.ts";
 import type { StoreConfig } from "../settings.ts";
 import type { Actor, Tables } from "./tables.ts";
-import { Turns } from "./turns.ts";
 
 /** An owner's changes wait for one another, each holding a connection, and must leave some for other owners. */
 const CONNECTIONS_PER_OWNER = 3;
@@ -25,7 +25,11 @@ export class Store {
   /** Outside a Scope, a server's role sees no row. Only the functions that work across owners are of use here. */
   readonly db: Kysely<Tables>;
   readonly keyring: Keyring;
-  readonly #turns = new Turns(CONNECTIONS_PER_OWNER, MAX_WAIT_MS);
+  readonly #lanes = new Lanes({
+    atOnce: CONNECTIONS_PER_OWNER,
+    maxWaitMs: MAX_WAIT_MS,
+    refusal: () => new RequestError(503, "Your earlier requests are still being served. Try again shortly"),
+  });
 
   constructor(config: StoreConfig, logger: Logger, statementTimeoutMs?: number) {
     const camelCase = new CamelCasePlugin({ maintainNestedObjectKeys: true });
@@ -66,7 +70,7 @@ export class Store {
   }
 
   #within<Result>(transaction: TransactionBuilder<Tables>, owner: string, work: Work<Result>): Promise<Result> {
-    return this.#turns.run(owner, () =>
+    return this.#lanes.run(owner, () =>
       transaction.execute(async (db) => {
         await sql`select set_config('onecli.owner', ${owner}, true)`.execute(db);
         return work({ db, owner, actor: "system", keyring: this.keyring });

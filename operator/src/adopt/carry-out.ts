@@ -1,9 +1,9 @@
 import { SPEC_KEY } from "@humr/crds/labels";
+import { podNameOf } from "@humr/crds/names";
 import { sleep } from "@humr/lib/async";
 import type { KubeClient } from "@humr/lib/kube/client";
 import { hasStatus } from "@humr/lib/kube/errors";
 import { agentTemplates, configMaps, pods, statefulSets, volumeClaims } from "@humr/lib/kube/resources";
-import { podNameOf } from "../instances/pod.ts";
 import { isOldChild, type Leftover } from "./old-children.ts";
 import type { Handover, Step } from "./step.ts";
 

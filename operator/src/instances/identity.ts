@@ -1,9 +1,10 @@
+import { podNameOf } from "@humr/crds/names";
 import type { Context } from "../context.ts";
 import { BlockedError } from "./blocked.ts";
 import { secretNameOf } from "./build-secret.ts";
 import { belongsTo, type Claim, type Workload } from "./children.ts";
 import { oldestFirst, type Identity, type Instance } from "./instance.ts";
-import { podNameOf, type AgentPod } from "./pod.ts";
+import type { AgentPod } from "./pod.ts";
 
 type Caches = Context["caches"];
 

@@ -1,9 +1,9 @@
+import { podNameOf } from "@humr/crds/names";
 import { exceeds, findExcess, maxAmounts, NOTHING, sumAmounts, type Amounts } from "@humr/crds/quota";
 import type { Quota } from "@humr/crds/tenant";
 import { follow, type Context } from "../context.ts";
 import { claimsOf, holdsKey, podOf, workloadOf } from "./identity.ts";
 import { oldestFirst, type Instance } from "./instance.ts";
-import { podNameOf } from "./pod.ts";
 
 interface Account {
   holdings: Map<string, Amounts>;

@@ -1,5 +1,6 @@
 import type { PodReason } from "@humr/crds/instance-status";
 import { LABEL } from "@humr/crds/labels";
+import { podNameOf } from "@humr/crds/names";
 import type { Pod, Stored } from "@humr/lib/kube/resources";
 import { readRequests, type Requests } from "./quantities.ts";
 
@@ -25,8 +26,6 @@ export interface AgentPod {
 }
 
 type ContainerStatus = NonNullable<NonNullable<Pod["status"]>["containerStatuses"]>[number];
-
-export const podNameOf = (instance: string): string => `${instance}-0`;
 
 export function readPod({ metadata, spec, status }: Stored<Pod>): AgentPod | undefined {
   const { name, uid, labels = {} } = metadata;

@@ -8,6 +8,7 @@ import { isServing } from "@humr/lib/kube/pods";
 import { pods, type Pod } from "@humr/lib/kube/resources";
 import { z } from "zod";
 import { COMPONENT_LABEL, componentLabels, RELEASE_LABEL } from "../labels.ts";
+import { ONECLI_PORT, PROXY_PORT } from "../policies/build.ts";
 import {
   CHECKS,
   conclude,
@@ -104,9 +105,9 @@ async function findRelease(
       return host ? { host, port } : undefined;
     };
     const addresses = {
-      proxyService: { host: `${release}-proxy.${namespace}.svc`, port: 10_255 },
-      proxy: at("onecli-proxy", 10_255),
-      onecli: at("onecli", 10_254),
+      proxyService: { host: `${release}-proxy.${namespace}.svc`, port: PROXY_PORT },
+      proxy: at("onecli-proxy", PROXY_PORT),
+      onecli: at("onecli", ONECLI_PORT),
       postgresql: at("postgresql", 5432),
       keycloak: at("keycloak", 8080),
       gateway: at("gateway", 8080),

@@ -1,10 +1,10 @@
 // Kubernetes leaves a command running when its exec connection ends, as it does with the leader that made it.
+import { podNameOf } from "@humr/crds/names";
 import type { Run } from "@humr/crds/schedule-status";
 import { parseDurationMs } from "@humr/crds/units";
 import { exec } from "@humr/lib/kube/exec";
 import type { Context } from "../context.ts";
 import { podOf } from "../instances/identity.ts";
-import { podNameOf } from "../instances/pod.ts";
 import type { Queue } from "../queue.ts";
 import { instanceNameOf, ownerLabelOf, type Schedule } from "./schedule.ts";
 import { buildStopCommand, findUnfinished, runIdOf } from "./trigger.ts";

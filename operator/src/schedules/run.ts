@@ -2,6 +2,7 @@
 import { formatTime } from "@humr/crds/conditions";
 import { ACTIVITY_HOLDS_MS } from "@humr/crds/instance-status";
 import { ANNOTATION } from "@humr/crds/labels";
+import { podNameOf } from "@humr/crds/names";
 import type { ScheduleSpec } from "@humr/crds/schedule";
 import type { Run } from "@humr/crds/schedule-status";
 import type { TemplateSpec } from "@humr/crds/template";
@@ -12,7 +13,7 @@ import { standingFor } from "../caches.ts";
 import type { Context } from "../context.ts";
 import { belongsTo } from "../instances/children.ts";
 import type { Instance } from "../instances/instance.ts";
-import { podNameOf, readPod, type AgentPod } from "../instances/pod.ts";
+import { readPod, type AgentPod } from "../instances/pod.ts";
 import { placeOf, stopProcesses } from "./leftovers.ts";
 import { HIBERNATED, type Cause, type Outcome } from "./plan.ts";
 import { instanceNotFound, SUSPENDED, type Schedule } from "./schedule.ts";
