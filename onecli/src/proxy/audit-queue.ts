@@ -11,6 +11,8 @@ import { AuditBacklog } from "./audit-backlog.ts";
 const FLUSH_EVERY_MS = 250;
 const RETRY_AFTER_MS = 1000;
 const BATCH_SIZE = 2000;
+/** Counting and encoding take several times as long one at a time, between system calls, as so many in a row. */
+const FILE_TOGETHER = 64;
 
 /** As the function `record_requests` reads it. */
 export interface RequestRecord {
@@ -35,23 +37,24 @@ export class AuditQueue {
   readonly #backlog: AuditBacklog;
   readonly #dropped: Counter;
   readonly #durations: Histogram<"decision">;
+  readonly #unfiled: RequestRecord[] = [];
 
   constructor(store: Store, capacity: number, service: Service) {
     this.#store = store;
     this.#logger = service.logger;
     this.#backlog = new AuditBacklog(capacity);
-    const registers = [service.metrics];
+    const shared = { registers: [service.metrics], collect: (): void => this.#file() };
     this.#dropped = new Counter({
       name: "humr_proxy_audit_dropped_total",
       help: "Request records that were never written",
-      registers,
+      ...shared,
     });
     this.#durations = new Histogram({
       name: "humr_proxy_request_duration_seconds",
       help: "Time until the response began, by the proxy's decision",
       labelNames: ["decision"],
       buckets: [0.01, 0.1, 0.5, 2.5, 10, 60],
-      registers,
+      ...shared,
     });
     // Not `service.stopping`: requests go on during the grace period.
     const stop = new AbortController();
@@ -63,9 +66,15 @@ export class AuditQueue {
   }
 
   add(record: RequestRecord): void {
-    this.#durations.observe({ decision: record.decision }, record.durationMs / 1000);
-    // As text, since a path that was cut short would keep its whole URL in memory.
-    if (!this.#backlog.add(record.ownerId, JSON.stringify(record))) this.#dropped.inc();
+    if (this.#unfiled.push(record) >= FILE_TOGETHER) this.#file();
+  }
+
+  #file(): void {
+    for (const record of this.#unfiled.splice(0)) {
+      this.#durations.observe({ decision: record.decision }, record.durationMs / 1000);
+      // As text, since a path that was cut short would keep its whole URL in memory.
+      if (!this.#backlog.add(record.ownerId, JSON.stringify(record))) this.#dropped.inc();
+    }
   }
 
   async #run(signal: AbortSignal): Promise<void> {
@@ -74,10 +83,11 @@ export class AuditQueue {
       await sleep(written ? FLUSH_EVERY_MS : RETRY_AFTER_MS, signal);
       do written = await this.#writeBatch();
       while (written && this.#backlog.size >= BATCH_SIZE);
-    } while (!signal.aborted || (written && this.#backlog.size > 0));
+    } while (!signal.aborted || (written && this.#backlog.size + this.#unfiled.length > 0));
   }
 
   async #writeBatch(): Promise<boolean> {
+    this.#file();
     const batch = this.#backlog.batch(BATCH_SIZE);
     try {
       if (batch.length > 0) await sql`select record_requests(${`[${batch.join()}]`})`.execute(this.#store.db);

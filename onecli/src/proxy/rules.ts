@@ -86,7 +86,8 @@ export function evaluateRules({ adminRules, rules, denyByDefault }: RuleSet, tar
   const permits = (rule: CompiledRule): boolean => ["allow", "manual_approval"].includes(rule.action) && covers(rule);
   if (denyByDefault && !own.some(permits)) return blocked("blocked_by_default", target);
 
-  const matching = [...admin, ...own].filter((rule) => mightMatch(rule, target));
+  const isCondition = ({ action }: CompiledRule): boolean => action === "rate_limit" || action === "manual_approval";
+  const matching = [...admin, ...own].filter((rule) => isCondition(rule) && mightMatch(rule, target));
   return {
     rateLimits: matching.filter(({ action }) => action === "rate_limit"),
     approval: matching.find(({ action }) => action === "manual_approval"),
