@@ -29,7 +29,7 @@ async function race<Name extends string>(
     const load = { open: () => open(), request: agentRequest(upstreamPort), connections: 32, tested, ...work };
     // Its connections to the upstream have lapsed during the others' turns.
     const primed = await runLoad({ ...load, seconds: 0.2 });
-    const result = await runLoad({ ...load, seconds: bench.quick ? 1 : 2 });
+    const result = await runLoad({ ...load, seconds: 1 });
     if (name !== "ours") return result;
     recorded += primed.requests + result.requests;
     await sleep(300); // So that writing our last records slows no other's turn.
@@ -41,7 +41,8 @@ async function race<Name extends string>(
     while (proxies[name].cpuMicros() < warmAt) await measure(name);
   }
   const contenders = Object.fromEntries(names.map((name) => [name, () => measure(name)]));
-  const rounds = (await alternate(bench.rounds, contenders)) as Rounds<Name>;
+  // Many short rounds, so that a slow spell of the machine meets both sides of a comparison.
+  const rounds = (await alternate(2 * bench.rounds + 1, contenders)) as Rounds<Name>;
   await requireRecords(recorded);
   for (const name of names) {
     for (const field of ["perSecond", "cpuMicros", "busy"] as const)
