@@ -50,6 +50,8 @@ async function startPostgres(ca) {
     name: "db",
     image,
     command: ["sh", "-ec", script],
+    // Without a request it starves on a busy node.
+    resources: { requests: { cpu: "100m" } },
     readinessProbe: { tcpSocket: { port: 5432 }, periodSeconds: 1 },
     securityContext: { allowPrivilegeEscalation: false, capabilities: { drop: ["ALL"] } },
     volumeMounts: [{ name: "tls", mountPath: "/tls" }],
