@@ -52,6 +52,8 @@ spec:
               "KC_HOSTNAME_BACKCHANNEL_DYNAMIC" "true"
               "KC_LOG_CONSOLE_OUTPUT" "json"
               "KC_BOOTSTRAP_ADMIN_USERNAME" "admin") | indent 12 }}
+            # Otherwise each pooled connection fails one login after the database has restarted.
+            - { name: QUARKUS_DATASOURCE_JDBC_FOREGROUND_VALIDATION_INTERVAL, value: 1s }
             {{- include "humr.secretEnv" (list . "KC_BOOTSTRAP_ADMIN_PASSWORD" "keycloakAdmin" "password") | indent 12 }}
             {{- include "humr.secretEnv" (list . "KC_DB_PASSWORD" "database" "keycloak") | indent 12 }}
             {{- include "humr.realmEnv" (list . .Values) | indent 12 }}
