@@ -23,7 +23,9 @@ test("the pod meets Pod Security restricted, and is told nothing about the clust
   expect(spec).toMatchObject({
     automountServiceAccountToken: false,
     enableServiceLinks: false,
-    dnsConfig: { options: [{ name: "single-request-reopen" }] },
+    dnsConfig: {
+      options: [{ name: "single-request-reopen" }, { name: "timeout", value: "1" }, { name: "attempts", value: "5" }],
+    },
     securityContext: { runAsNonRoot: true, seccompProfile: { type: "RuntimeDefault" }, fsGroup: 1000 },
   });
   const locked = { securityContext: { allowPrivilegeEscalation: false, capabilities: { drop: ["ALL"] } } };
