@@ -191,7 +191,7 @@ proxy:
   # CPU and memory of each pod. The limit has room for 2,048 connections with full buffers.
   resources:
     requests: { cpu: 100m, memory: 128Mi }
-    limits: { memory: 1280Mi }
+    limits: { memory: 2Gi }
   # Further environment variables, as in a container's `env`.
   extraEnv: []
   # Private destinations that agents may reach: host patterns with an optional port, or CIDRs.
