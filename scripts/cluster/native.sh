@@ -21,7 +21,7 @@ install_tools() {
   local missing=() package compiling
   if [ ! -d "$BIN" ]; then
     has go || fail "Without a Docker engine, the cluster is built from source. That needs Go 1.26 or later on the PATH."
-    step "Compile Kubernetes and Helm (once; about 8 minutes)" "$HERE/tools/build.sh" &
+    step "Compile Kubernetes and Helm (once; about 10 minutes)" "$HERE/tools/build.sh" &
     compiling=$!
   fi
   has mvn || missing+=(maven)
