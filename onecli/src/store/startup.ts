@@ -29,9 +29,10 @@ export async function requireSchema(store: Store): Promise<void> {
 /** The right to use it is granted a moment after the tables are made. */
 async function waitForSchema(store: Store, { logger, stopping }: Service, waitMs: number): Promise<void> {
   const granted = sql`select where has_function_privilege(to_regproc('keys_in_use'), 'execute')`;
-  for (const deadline = Date.now() + waitMs; Date.now() < deadline && !stopping.aborted; await sleep(1000, stopping)) {
+  for (const deadline = Date.now() + waitMs; Date.now() < deadline && !stopping.aborted;) {
     if ((await granted.execute(store.db)).rows.length > 0) return;
     logger.warn("Waiting for the database's tables");
+    await sleep(1000, stopping);
   }
   await requireSchema(store);
 }
