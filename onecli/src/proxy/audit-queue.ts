@@ -11,7 +11,7 @@ import { AuditBacklog } from "./audit-backlog.ts";
 const FLUSH_EVERY_MS = 250;
 const RETRY_AFTER_MS = 1000;
 const BATCH_SIZE = 2000;
-/** Counting and encoding take several times as long one at a time, between system calls, as so many in a row. */
+/** Records are counted and encoded so many in a row, which spares each request a turn through cold code. */
 const FILE_TOGETHER = 64;
 
 /** As the function `record_requests` reads it. */
