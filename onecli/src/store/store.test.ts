@@ -2,13 +2,14 @@ import { execFile } from "node:child_process";
 import { promisify } from "node:util";
 import { createTestDatabase, query } from "@humr/lib/test/postgres";
 import { createTestLogger, eventually } from "@humr/lib/test/support";
-import { afterAll, beforeAll, expect, test } from "@jest/globals";
+import { afterAll, beforeAll, expect, jest, test } from "@jest/globals";
 import { fetchThrough } from "../../test/agent.ts";
 import { dump, ownedTables } from "../../test/database.ts";
 import { startProvider } from "../../test/provider.ts";
 import { newKey, startStack } from "../../test/stack.ts";
 import { migrateStore } from "../admin/migrate.ts";
 import { rotateKey } from "../admin/rotate-key.ts";
+import { Store } from "./store.ts";
 import { SEALED_COLUMNS } from "./tables.ts";
 
 let stack, destination, alice, bob;
@@ -105,6 +106,20 @@ test("replicas can migrate at once. Before that the API refuses to start, and th
   const api = await stack.startApi({ DATABASE_URL: serverUrl });
   expect(await stack.client({ sub: "first" }, api).must("GET /secrets")).toEqual([]);
   expect((await proxy).service.logger.lines[0]).toMatchObject({ message: "Waiting for the database's tables" });
+});
+
+test("an owner's query that waits too long behind their others gets 503, and a later one is served", async () => {
+  const store = new Store(stack.maintenance(), createTestLogger());
+  stack.onStop(() => store.close());
+  const { promise: held, resolve: release } = Promise.withResolvers();
+  const earlier = [1, 2, 3].map(() => store.read("busy", () => held));
+  jest.useFakeTimers();
+  const late = store.read("busy", async () => "served");
+  jest.advanceTimersByTime(10_000);
+  jest.useRealTimers();
+  await expect(late.finally(release)).rejects.toMatchObject({ status: 503 });
+  await Promise.all(earlier);
+  expect(await store.read("busy", async () => "served")).toBe("served");
 });
 
 test("a wrong key stops every command before it writes", async () => {
