@@ -1,15 +1,18 @@
 import { once } from "node:events";
 import { request as httpRequest, type IncomingMessage } from "node:http";
 import { request as httpsRequest } from "node:https";
-import { connect, isIP, type LookupFunction, type Socket } from "node:net";
+import { connect, isIP, type LookupFunction, type OnReadOpts, type Socket, type TcpNetConnectOpts } from "node:net";
 import { unescape } from "node:querystring";
 import { addAbortSignal } from "node:stream";
-import { createSecureContext, getCACertificates, type SecureContext } from "node:tls";
-import { buildConnector, errors } from "undici";
+import { connect as connectTls, createSecureContext, getCACertificates, type SecureContext } from "node:tls";
+import { LRUCache } from "lru-cache";
+import type { buildConnector } from "undici";
 import { formatAuthority, matchesHost, parseAuthority } from "../match/host.ts";
 import type { ServerConfig } from "../settings.ts";
 import { readCertificates } from "./certificates.ts";
 import type { Guard } from "./guard.ts";
+
+const PROBE_AFTER_MS = 60_000;
 
 type DialerConfig = ServerConfig & { UPSTREAM_PROXY_RESOLVES_NAMES?: boolean };
 
@@ -19,12 +22,22 @@ interface Address {
   secure: boolean;
 }
 
+interface DialOptions {
+  /** Ends the attempt. */
+  signal?: AbortSignal;
+  /** Gets all that arrives, as Latin-1. A paused socket then reads nothing ahead, unless an upstream proxy is in the way. */
+  onData?: (bytes: string) => void;
+}
+
+/** A tunnel through the upstream proxy, or how to connect without one. */
+type Route = { socket: Socket } | TcpNetConnectOpts;
+
 /** Opens every outbound connection: past the guard, through the upstream proxy if there is one, with verified TLS. */
 export class Dialer {
   readonly #config: DialerConfig;
   readonly #guard: Guard | undefined;
   readonly #trust: SecureContext;
-  readonly #startTls: buildConnector.connector;
+  readonly #sessions = new LRUCache<string, Buffer>({ max: 100 });
   readonly #timeoutMs: number;
 
   /** Leave the guard out only for addresses that an administrator configured. */
@@ -36,12 +49,6 @@ export class Dialer {
       ? readCertificates("EXTRA_CA_FILE", config.EXTRA_CA_FILE, { mayBeEmpty: true })
       : [];
     this.#trust = createSecureContext(extra.length > 0 ? { ca: [...getCACertificates(), ...extra.map(String)] } : {});
-    this.#startTls = buildConnector({
-      secureContext: this.#trust,
-      rejectUnauthorized: true,
-      allowH2: false,
-      timeout: this.#timeoutMs,
-    });
   }
 
   /** For undici's `connect` option. */
@@ -54,49 +61,67 @@ export class Dialer {
     );
   };
 
-  /** The signal ends the attempt, or the connection once it is made. */
-  async dial({ host, port, secure }: Address, signal?: AbortSignal): Promise<Socket> {
-    const deadline = new AbortController();
-    const giveUp = (): void => deadline.abort();
+  async dial(address: Address, { signal, onData }: DialOptions = {}): Promise<Socket> {
+    const attempt = new AbortController();
+    const giveUp = (): void => attempt.abort();
     const timer = setTimeout(giveUp, this.#timeoutMs);
     signal?.addEventListener("abort", giveUp);
-    const httpSocket = await this.#open(host, port, deadline.signal)
-      .catch((error: unknown) => {
-        throw deadline.signal.aborted ? new errors.ConnectTimeoutError() : error;
-      })
-      .finally(() => {
-        clearTimeout(timer);
-        signal?.removeEventListener("abort", giveUp);
-      });
-    if (signal) addAbortSignal(signal, httpSocket);
-    if (!secure) return httpSocket;
-    const options = { hostname: host, host: formatAuthority({ host, port }), port: String(port), protocol: "https:" };
-    return new Promise((resolve, reject) => {
-      this.#startTls({ ...options, httpSocket }, (error, socket) => (error ? reject(error) : resolve(socket)));
-    });
+    try {
+      const route = await this.#route(address, attempt.signal);
+      timer.refresh(); // The time that DNS or the upstream proxy took is not the destination's.
+      const socket = await this.#connect(address, route, attempt.signal, onData && readingInto(onData));
+      // Node takes `onread` only for a socket that it opens itself.
+      if (onData && "socket" in route) socket.on("data", (chunk: Buffer) => onData(chunk.toString("latin1")));
+      return socket;
+    } catch (error) {
+      throw attempt.signal.aborted ? Object.assign(new Error("No connection in time"), { code: "ETIMEDOUT" }) : error;
+    } finally {
+      clearTimeout(timer);
+      signal?.removeEventListener("abort", giveUp);
+    }
   }
 
-  async #open(host: string, port: number, signal: AbortSignal): Promise<Socket> {
+  async #connect(address: Address, route: Route, signal: AbortSignal, onread?: OnReadOpts): Promise<Socket> {
+    let socket: Socket;
+    if (address.secure) socket = this.#startTls(address, "socket" in route ? route : { ...route, onread });
+    else if ("socket" in route) return route.socket;
+    else socket = connect({ ...route, onread });
+    addAbortSignal(signal, socket).on("error", () => undefined); // Whoever uses it next sees it close.
+    await once(socket, address.secure ? "secureConnect" : "connect");
+    return socket.setNoDelay().setKeepAlive(true, PROBE_AFTER_MS);
+  }
+
+  /** Node gives out a session only once the certificate is verified, and does not check the name again on resuming it. */
+  #startTls({ host, port }: Address, route: Route): Socket {
+    const authority = formatAuthority({ host, port });
+    const socket = connectTls({
+      ...route,
+      host,
+      servername: isIP(host) ? undefined : host,
+      secureContext: this.#trust,
+      rejectUnauthorized: true,
+      ALPNProtocols: ["http/1.1"],
+      session: this.#sessions.get(authority),
+    });
+    return socket
+      .on("session", (session) => this.#sessions.set(authority, session))
+      .on("error", () => this.#sessions.delete(authority));
+  }
+
+  async #route({ host, port }: Address, signal: AbortSignal): Promise<Route> {
     const { UPSTREAM_PROXY_URL, UPSTREAM_PROXY_BYPASS, UPSTREAM_PROXY_RESOLVES_NAMES } = this.#config;
     if (UPSTREAM_PROXY_URL && !UPSTREAM_PROXY_BYPASS.some((pattern) => matchesHost(pattern, host, port))) {
       let target = host;
       if (UPSTREAM_PROXY_RESOLVES_NAMES) await this.#guard?.checkName(host, port);
       else target = (await this.#guard?.addressesOf(host, port))?.[0] ?? host;
-      return this.#tunnel(new URL(UPSTREAM_PROXY_URL), formatAuthority({ host: target, port }), signal);
+      return {
+        socket: await this.#tunnel(new URL(UPSTREAM_PROXY_URL), formatAuthority({ host: target, port }), signal),
+      };
     }
     const addresses = await this.#guard?.addressesOf(host, port);
+    signal.throwIfAborted();
     const attempts = { autoSelectFamily: true, autoSelectFamilyAttemptTimeout: 2000 };
-    const socket = connect({
-      host,
-      port,
-      signal,
-      noDelay: true,
-      keepAlive: true,
-      lookup: addresses && answering(addresses),
-      ...attempts,
-    });
-    await once(socket, "connect");
-    return socket.on("error", () => undefined); // Whoever uses it next sees it close.
+    return { host, port, lookup: addresses && answering(addresses), ...attempts };
   }
 
   async #tunnel(proxy: URL, authority: string, signal: AbortSignal): Promise<Socket> {
@@ -115,6 +140,17 @@ export class Dialer {
     socket.destroy();
     throw Object.assign(new Error("The upstream proxy refused"), { code: `UPSTREAM_PROXY_${String(statusCode)}` });
   }
+}
+
+/** All sockets can share it, since each read is copied out at once. */
+const readBuffer = Buffer.allocUnsafeSlow(64 * 1024);
+
+function readingInto(onData: (bytes: string) => void): OnReadOpts {
+  const callback = (length: number): boolean => {
+    onData(readBuffer.toString("latin1", 0, length));
+    return true;
+  };
+  return { buffer: readBuffer, callback };
 }
 
 /** Gives `connect` the checked addresses, so that a second look-up cannot give others. */

@@ -21,9 +21,8 @@ export interface ApprovalDependencies {
 /** Looks at the start of the body, and puts it back. The rest waits in the agent's socket. */
 async function previewBody(exchange: Exchange): Promise<string | null> {
   if (!exchange.hasBody) return null;
-  const { request, response } = exchange;
-  if (exchange.awaitsContinue) response.writeContinue();
-  exchange.awaitsContinue = false;
+  const { request } = exchange;
+  exchange.allowBody();
   const deadline = Date.now() + PREVIEW_WAIT_MS;
   while (!request.complete && request.readableLength < PREVIEW_BYTES && Date.now() < deadline) await sleep(10);
   const start = request.readableLength > 0 ? (request.read(request.readableLength) as Buffer) : Buffer.alloc(0);

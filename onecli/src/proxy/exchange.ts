@@ -1,5 +1,4 @@
 import { STATUS_CODES, type IncomingMessage, type ServerResponse } from "node:http";
-import { Transform, type Readable, type TransformCallback } from "node:stream";
 import type { Decision } from "@humr/lib/onecli/audit";
 import type { AgentPolicy } from "./agent-policy.ts";
 import type { AuditQueue } from "./audit-queue.ts";
@@ -73,11 +72,15 @@ export class Exchange {
     (this.#pauses ??= new Set()).add(pause);
   }
 
-  /** The same bytes, at the agent's pace. Destroying the result leaves the source alone. */
-  paced(source: Readable): Readable {
-    const transform = (chunk: Buffer, _encoding: string, pass: TransformCallback): void =>
-      this.after(this.chargeBytes(chunk.length), () => pass(null, chunk));
-    return source.pipe(new Transform({ transform, highWaterMark: 0 }));
+  /** Tells an agent that is waiting for it to send its body. */
+  allowBody(): void {
+    if (this.awaitsContinue) this.response.writeContinue();
+    this.awaitsContinue = false;
+  }
+
+  /** Reads what is left of the body and drops it, so that an agent still sending gets to read the answer. */
+  discardBody(): void {
+    if (this.hasBody) this.request.removeAllListeners("data").resume();
   }
 
   record(status: number | null): void {
@@ -118,13 +121,23 @@ export class Exchange {
     this.record(null);
     this.onEnd?.();
     this.#pauses?.forEach(clearTimeout);
-    // What is left of the body is discarded, so that an agent still sending gets to read the answer.
-    if (this.hasBody) this.request.unpipe().resume();
+    this.discardBody();
   }
 }
 
-export function hasBody({ headers }: IncomingMessage): boolean {
+function hasBody({ headers }: IncomingMessage): boolean {
   return headers["transfer-encoding"] !== undefined || Number(headers["content-length"]) > 0;
+}
+
+/** No other upgrade is passed on: one to HTTP/2 would carry requests that no rule sees. */
+export function isWebSocket(request: IncomingMessage): boolean {
+  const { upgrade, connection = "" } = request.headers;
+  return (
+    upgrade?.toLowerCase() === "websocket" &&
+    /\bupgrade\b/i.test(connection) &&
+    request.method === "GET" &&
+    !hasBody(request)
+  );
 }
 
 export function sendRefusal(response: ServerResponse, refusal: Refusal): void {

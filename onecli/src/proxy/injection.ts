@@ -31,7 +31,7 @@ export interface Injection {
 export interface Outbound {
   /** With the query string. */
   path: string;
-  /** Names and values in turn. */
+  /** Names and values in turn, without those that say how the body is sent. */
   headers: string[];
   /** Injected query parameters, and what to show in their place where a redirect or a link repeats them. */
   redactions: [sent: string, shown: string][];
@@ -91,10 +91,10 @@ function namesParameter(pair: string, name: string): boolean {
 }
 
 /** The headers that end at the proxy, with those that this Connection header names. */
-export function hopByHop(connection: string | string[] | undefined): ReadonlySet<string> {
+export function hopByHop(connection: string | undefined): ReadonlySet<string> {
   if (connection === undefined || connection === "keep-alive") return HOP_BY_HOP;
-  const named = connection.toString().toLowerCase().split(",");
-  return new Set([...HOP_BY_HOP, ...named.map((name) => name.trim()).filter((name) => name !== "content-length")]);
+  const named = connection.toLowerCase().split(",");
+  return new Set([...HOP_BY_HOP, ...named.map((name) => name.trim())]);
 }
 
 /** The request as the agent wrote it, less what ends at the proxy, with these credentials in place of its own. */
@@ -105,7 +105,7 @@ export function buildOutbound(request: IncomingMessage, target: Target, injectio
   for (let index = 0; index < rawHeaders.length; index += 2) {
     const name = rawHeaders[index] ?? "";
     const key = name.toLowerCase();
-    const dropped = key === "host" || key === "expect" || confined.has(key);
+    const dropped = key === "host" || key === "expect" || key === "content-length" || confined.has(key);
     if (!dropped && !isClaimed(injections, key)) headers.push(name, rawHeaders[index + 1] ?? "");
   }
 

@@ -3,20 +3,20 @@ import type { Refresher } from "../oauth/refresher.ts";
 import { connectionCredential, type AgentPolicy } from "./agent-policy.ts";
 import { awaitApproval, type ApprovalDependencies } from "./approvals.ts";
 import type { Exchange } from "./exchange.ts";
-import type { Forwarder } from "./forwarder.ts";
 import { buildOutbound, selectInjections, type Credential, type Injection } from "./injection.ts";
 import type { PolicyCache } from "./policy-cache.ts";
 import type { RateLimiter } from "./rate-limiter.ts";
 import { malformed, Refusal, suspended } from "./refusal.ts";
 import { evaluateRules, type Conditions } from "./rules.ts";
 import type { Target } from "./target.ts";
+import { forward, type Forwarding } from "./upstream/relay.ts";
 
 export interface PipelineDependencies {
   policies: PolicyCache;
   rateLimiter: RateLimiter;
   approvals: ApprovalDependencies;
   refresher: Refresher;
-  forwarder: Forwarder;
+  forwarding: Forwarding;
   keyring: Keyring;
 }
 
@@ -57,7 +57,7 @@ export async function serve(dependencies: PipelineDependencies, exchange: Exchan
     await review(dependencies, exchange);
   }
   for (const { credential } of injections) requireUsable(credential);
-  if (!exchange.ended) dependencies.forwarder.forward(exchange, buildOutbound(request, target, injections));
+  if (!exchange.ended) forward(dependencies.forwarding, exchange, buildOutbound(request, target, injections));
 }
 
 /** Requests wait for the refresh even while the old token has time left, because GitHub ends it at that moment. */

@@ -12,7 +12,6 @@ import { loadAgentPolicy } from "./agent-policy.ts";
 import { AuditQueue } from "./audit-queue.ts";
 import { CertificateAuthority } from "./authority.ts";
 import { Connections } from "./connections.ts";
-import { Forwarder } from "./forwarder.ts";
 import { Pacer } from "./pacer.ts";
 import { review } from "./pipeline.ts";
 import { PolicyCache } from "./policy-cache.ts";
@@ -20,6 +19,7 @@ import { RateLimiter } from "./rate-limiter.ts";
 import { Refusal } from "./refusal.ts";
 import { compileRule } from "./rules.ts";
 import { ProxyServer, type ServerDependencies } from "./server.ts";
+import { UpstreamPool } from "./upstream/pool.ts";
 
 const REVIEW_DELAY_MS = 50;
 /** At a first install the proxy starts beside the API, whose init container makes the tables. */
@@ -33,17 +33,22 @@ export async function startProxy(
   const authority = new CertificateAuthority(config);
   const guard = new Guard(config, resolve);
   const pacer = new Pacer(config.FAIR_REQUESTS_PER_SECOND);
-  const forwarder = new Forwarder(config, new Dialer(config, guard), pacer);
+  const dialer = new Dialer(config, guard);
   const store = await openStore(config, service, { schemaWaitMs: SCHEMA_WAIT_MS });
   const changes = new Changes(config, service);
   const shared = { providers: config.OAUTH_PROVIDERS, adminRules: config.ADMIN_RULES.map(compileRule) };
+  const pool = new UpstreamPool(config, dialer, pacer);
   const connections = new Connections(config);
 
   const dependencies: ServerDependencies = {
     config,
     authority,
     guard,
-    forwarder,
+    forwarding: {
+      pool,
+      responseMs: config.RESPONSE_TIMEOUT_SECONDS * 1000,
+      idleMs: config.IDLE_TIMEOUT_SECONDS * 1000,
+    },
     pacer,
     connections,
     keyring: store.keyring,
@@ -71,7 +76,7 @@ export async function startProxy(
       () => authority.expiresAt.getTime() / 1000,
     ],
   });
-  service.onStop(() => forwarder.close());
+  service.onStop(() => pool.close());
   return { port: await service.listen(new ProxyServer(dependencies).http, config.PORT) };
 }
 

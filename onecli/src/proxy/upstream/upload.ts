@@ -1,0 +1,50 @@
+/** The direction from the agent to the destination. */
+import type { Socket } from "node:net";
+import type { Readable } from "node:stream";
+import type { Exchange } from "../exchange.ts";
+import { BYTES_PER_REQUEST } from "../pacer.ts";
+import { isChunked } from "./request-head.ts";
+import { Valve } from "./valve.ts";
+
+export interface UploadListener {
+  onProgress(): void;
+  onSent(): void;
+}
+
+export function sendRequest(exchange: Exchange, head: string, socket: Socket, listener: UploadListener): void {
+  const { request } = exchange;
+  const whole = exchange.hasBody ? takeSmallBody(exchange) : "";
+  socket.write(head + (whole ?? ""), "latin1");
+  if (whole !== undefined) return listener.onSent();
+
+  const chunked = isChunked(request);
+  pour(exchange, request, socket, listener, chunked);
+  request.once("end", () => {
+    if (chunked) socket.write("0\r\n\r\n");
+    listener.onSent();
+  });
+}
+
+/** A small body that is here in full goes in one write with the head. */
+function takeSmallBody({ request }: Exchange): string | undefined {
+  const length = isChunked(request) ? NaN : Number(request.headers["content-length"]);
+  const isHere = length === request.readableLength && length <= BYTES_PER_REQUEST;
+  return isHere ? (request.read(length) as Buffer).toString("latin1") : undefined;
+}
+
+export function pour(exchange: Exchange, from: Readable, to: Socket, listener: UploadListener, chunked = false): void {
+  const valve = new Valve(exchange, from);
+  from.on("data", (bytes: Buffer) => {
+    listener.onProgress();
+    valve.passed(bytes.length, (chunked ? writeChunk(to, bytes) : to.write(bytes)) ? undefined : to);
+  });
+}
+
+function writeChunk(socket: Socket, bytes: Buffer): boolean {
+  socket.cork();
+  socket.write(`${bytes.length.toString(16)}\r\n`);
+  socket.write(bytes);
+  const hasRoom = socket.write("\r\n");
+  socket.uncork();
+  return hasRoom;
+}
