@@ -1,5 +1,5 @@
 import { createPrivateKey, generateKeyPairSync, type KeyObject } from "node:crypto";
-import { createSecureContext, type SecureContext } from "node:tls";
+import { createSecureContext, DEFAULT_CIPHERS, type SecureContext } from "node:tls";
 import { ConfigError } from "@humr/lib/config";
 import { LRUCache } from "lru-cache";
 import { readCertificates, readPemFile } from "../net/certificates.ts";
@@ -8,6 +8,8 @@ import { createLeafSigner, SIGNATURE_ALGORITHMS, type Issuer, type SignLeaf } fr
 
 const HOUR_MS = 3_600_000;
 const LEAF_LIFE_MS = 24 * HOUR_MS;
+/** Node's own, but first the one that browsers prefer: processors have instructions for SHA-256, and none for SHA-384. */
+const CIPHERS = `TLS_AES_128_GCM_SHA256:${DEFAULT_CIPHERS}`;
 
 type AuthorityConfig = Pick<ProxyConfig, "CA_CERT_FILE" | "CA_KEY_FILE">;
 
@@ -45,7 +47,8 @@ export class CertificateAuthority {
     const issuer = readIssuer(config);
     const { publicKey, privateKey } = generateKeyPairSync("ec", { namedCurve: "P-256" });
     this.expiresAt = issuer.certificate.validToDate;
-    this.#chain = issuer.certificate.toString();
+    // An agent must already have a root to trust it, and parsing it again would slow each handshake.
+    this.#chain = issuer.certificate.verify(issuer.certificate.publicKey) ? "" : issuer.certificate.toString();
     this.#leafKey = privateKey.export({ type: "pkcs8", format: "pem" });
     this.#sign = createLeafSigner(issuer, publicKey);
   }
@@ -58,7 +61,7 @@ export class CertificateAuthority {
     let context = this.#contexts.get(host);
     if (!context) {
       context = this.#sign(host, new Date(Date.now() - HOUR_MS), new Date(Date.now() + LEAF_LIFE_MS)).then((leaf) =>
-        createSecureContext({ key: this.#leafKey, cert: leaf + this.#chain }),
+        createSecureContext({ key: this.#leafKey, cert: leaf + this.#chain, ciphers: CIPHERS, honorCipherOrder: true }),
       );
       this.#contexts.set(host, context);
       context.catch(() => this.#contexts.delete(host));

@@ -15,6 +15,12 @@ const MAX_PIPELINED = 64;
 /** Connections that have shown no valid token, of all addresses. */
 const MAX_ANONYMOUS = 1024;
 
+/** An unfinished response. It gets its exchange once its agent is known. */
+export interface Pending {
+  readonly response: ServerResponse;
+  exchange: Exchange | undefined;
+}
+
 /** One TCP connection from an agent, and the tunnel inside it if there is one. */
 export interface Connection {
   readonly source: string;
@@ -23,8 +29,8 @@ export interface Connection {
   holder?: Holder;
   tunnel?: { origin: Origin; token: string };
   challenges: number;
-  /** The unfinished responses: several only if the agent pipelines. Each gets its exchange once its agent is known. */
-  readonly responses: Map<ServerResponse, Exchange | undefined>;
+  /** Several only if the agent pipelines. An array, since a Map would make a new table for every few requests. */
+  readonly pending: Pending[];
 }
 
 /** Keeps the open connections and requests within their limits, and frees all that one held when it closes. */
@@ -54,7 +60,7 @@ export class Connections {
   }
 
   exchanges(): Exchange[] {
-    return [...this.#open].flatMap(({ responses }) => [...responses.values()].flatMap((exchange) => exchange ?? []));
+    return [...this.#open].flatMap(({ pending }) => pending.flatMap(({ exchange }) => exchange ?? []));
   }
 
   accept(socket: Socket): void {
@@ -62,7 +68,7 @@ export class Connections {
     const source = socket.remoteAddress;
     if (source === undefined || !this.#anonymousBySource.tryTake(source)) return void socket.destroy();
     const closing = new AbortController();
-    const connection: Connection = { source, closed: closing.signal, challenges: 0, responses: new Map() };
+    const connection: Connection = { source, closed: closing.signal, challenges: 0, pending: [] };
     this.#open.add(connection);
     this.#anonymous.set(connection, socket);
     // Were the newest refused instead, a few addresses that say nothing could keep everybody out.
@@ -75,7 +81,7 @@ export class Connections {
     socket.once("close", () => {
       this.#open.delete(connection);
       closing.abort("closed");
-      for (const response of connection.responses.keys()) this.#finish(connection, response);
+      for (const held of [...connection.pending]) this.#finish(connection, held);
       if (connection.holder) this.#connections.release(connection.holder);
       else this.#endAnonymity(connection);
     });
@@ -96,28 +102,32 @@ export class Connections {
     connection.holder = { id, ownerId };
   }
 
-  /** Holds the response until it closes. False if too many are waiting behind others. */
-  tryHold(connection: Connection, response: ServerResponse): boolean {
-    if (connection.responses.size > 1 && !this.#pipelined.tryTake(connection.source)) return false;
-    connection.responses.set(response, undefined);
-    response.on("close", () => this.#finish(connection, response));
-    return true;
+  /** Holds the response until it closes, unless too many are waiting behind others. */
+  tryHold(connection: Connection, response: ServerResponse): Pending | undefined {
+    if (connection.pending.length > 1 && !this.#pipelined.tryTake(connection.source)) return undefined;
+    const held = { response, exchange: undefined };
+    connection.pending.push(held);
+    response.on("close", () => this.#finish(connection, held));
+    return held;
   }
 
   /** @throws Refusal */
-  begin(connection: Connection, exchange: Exchange): void {
+  begin(connection: Connection, held: Pending, exchange: Exchange): void {
     this.assign(connection, exchange.agent);
     if (!this.#requests.tryTake(exchange.agent)) throw overloaded("Too many requests are under way. Try again");
-    connection.responses.set(exchange.response, exchange);
+    held.exchange = exchange;
   }
 
   #endAnonymity(connection: Connection): void {
     if (this.#anonymous.delete(connection)) this.#anonymousBySource.release(connection.source);
   }
 
-  #finish({ responses, source }: Connection, response: ServerResponse): void {
-    const exchange = responses.get(response);
-    if (responses.delete(response) && responses.size > 1) this.#pipelined.release(source);
+  #finish({ pending, source }: Connection, held: Pending): void {
+    const index = pending.indexOf(held);
+    if (index < 0) return;
+    pending.splice(index, 1);
+    if (pending.length > 1) this.#pipelined.release(source);
+    const { exchange } = held;
     if (!exchange) return;
     this.#requests.release(exchange.agent);
     exchange.end();

@@ -9,7 +9,7 @@ import type { ProxyConfig } from "../settings.ts";
 import type { AgentPolicy } from "./agent-policy.ts";
 import type { AuditQueue } from "./audit-queue.ts";
 import type { CertificateAuthority } from "./authority.ts";
-import type { Connection, Connections } from "./connections.ts";
+import type { Connection, Connections, Pending } from "./connections.ts";
 import { Exchange, isWebSocket, sendRefusal } from "./exchange.ts";
 import { COST, costOfRequest, type Pacer } from "./pacer.ts";
 import { serve, type PipelineDependencies } from "./pipeline.ts";
@@ -60,7 +60,8 @@ export class ProxyServer {
 
     const onRequest = (request: IncomingMessage, response: ServerResponse): void => {
       const connection = connections.of(request.socket);
-      if (connection && connections.tryHold(connection, response)) void this.#request(connection, response);
+      const held = connection && connections.tryHold(connection, response);
+      if (held) void this.#request(connection, held);
       else request.socket.destroy();
     };
     this.http.prependListener("connection", (socket: Socket) => connections.accept(socket));
@@ -77,13 +78,14 @@ export class ProxyServer {
   /** Node has let go of the socket. That is safe only if no earlier request is still being answered on it. */
   #takeOver(socket: Socket, head: Buffer): Connection | undefined {
     const connection = this.#dependencies.connections.of(socket);
-    if (connection?.responses.size !== 0) return void socket.destroy();
+    if (connection?.pending.length !== 0) return void socket.destroy();
     if (head.length > 0) socket.unshift(head);
     return connection;
   }
 
-  async #request(connection: Connection, response: ServerResponse): Promise<void> {
-    const { tunnel, responses } = connection;
+  async #request(connection: Connection, held: Pending): Promise<void> {
+    const { tunnel, pending } = connection;
+    const { response } = held;
     const { req: request } = response;
     let exchange: Exchange | undefined;
     try {
@@ -95,9 +97,9 @@ export class ProxyServer {
           tunnel ? "The request must name a path" : "This is a proxy: the request must name an http or https URL",
         );
       if (!token || !agent) throw unauthenticated();
-      if (!responses.has(response)) return;
+      if (!pending.includes(held)) return;
       exchange = new Exchange(response, { target, token, agent }, this.#dependencies);
-      this.#dependencies.connections.begin(connection, exchange);
+      this.#dependencies.connections.begin(connection, held, exchange);
       await serve(this.#dependencies, exchange);
     } catch (error) {
       const refusal = this.#toRefusal(error);

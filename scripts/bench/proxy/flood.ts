@@ -2,6 +2,8 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { createServer } from "node:https";
+import type { Writable } from "node:stream";
+import { buildRequest } from "../load.ts";
 import { readMessages } from "../messages.ts";
 import { KILOBYTE } from "../upstream.ts";
 import { agentRequest, tunnelOpener, type Route } from "./agent.ts";
@@ -18,7 +20,16 @@ const CONNECTIONS = 250;
 const options = JSON.parse(process.env.FLOOD ?? "") as FloodOptions;
 const open = tunnelOpener(options);
 const request = agentRequest(options.upstreamPort);
+const block = Buffer.alloc(64 * 1024);
 let hosts = 0;
+
+function keepFull(stream: Writable): void {
+  const fill = (): void => {
+    while (stream.write(block));
+  };
+  stream.on("drain", fill);
+  fill();
+}
 
 async function askOnce(status: number, host?: string): Promise<void> {
   const tunnel = await open(host);
@@ -49,6 +60,13 @@ const FLOODS = {
     tunnel.on("end", () => assert.fail("A download was cut")).write(request);
     await once(tunnel, "data");
   },
+  async uploads(): Promise<void> {
+    const tunnel = await open();
+    tunnel.on("data", () => assert.fail("An upload was answered"));
+    tunnel.write(buildRequest("POST /", { "Content-Length": String(2 ** 40) }));
+    keepFull(tunnel);
+    await once(tunnel, "drain");
+  },
   async tunnels(): Promise<void> {
     await askOnce(200);
     void FLOODS.tunnels();
@@ -60,14 +78,11 @@ const FLOODS = {
   },
 };
 
-const block = Buffer.alloc(64 * 1024);
-const destination = createServer({ ...options.server, keepAliveTimeout: 60_000 }, (_request, response) => {
-  if (options.kind !== "downloads") return void response.end(KILOBYTE);
-  const fill = (): void => {
-    while (response.write(block));
-  };
-  response.on("drain", fill);
-  fill();
+const timeouts = { keepAliveTimeout: 60_000, requestTimeout: 0 };
+const destination = createServer({ ...options.server, ...timeouts }, (incoming, response) => {
+  if (options.kind === "downloads") keepFull(response);
+  else if (options.kind === "uploads") incoming.resume();
+  else response.end(KILOBYTE);
 });
 await once(destination.listen(options.upstreamPort, "127.0.0.1"), "listening");
 

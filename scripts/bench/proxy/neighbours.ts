@@ -8,7 +8,7 @@ import type { FloodOptions } from "./flood.ts";
 import { addOwner } from "./owners.ts";
 import { startOurs, type Setting } from "./proxies.ts";
 
-const KINDS = ["requests", "tunnels", "newHosts", "downloads"] as const;
+const KINDS = ["requests", "tunnels", "newHosts", "downloads", "uploads"] as const;
 const FLOOD_TIMEOUT_MS = 120_000;
 
 /**

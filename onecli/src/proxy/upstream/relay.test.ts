@@ -1,0 +1,154 @@
+/** How connections to destinations are used again, against servers that are scripted down to the byte. */
+import { once } from "node:events";
+import { createServer } from "node:net";
+import { eventually, listenOnLoopback } from "@humr/lib/test/support";
+import { afterAll, beforeAll, expect, test } from "@jest/globals";
+import { fetchAbsolute, fetchThrough, openTunnel, rawConnection } from "../../../test/agent.ts";
+import { startStack } from "../../../test/stack.ts";
+import { encodeRequestHead } from "./request-head.ts";
+
+let stack, user, token;
+beforeAll(async () => {
+  stack = await startStack();
+  user = await stack.user();
+  ({ token } = user.agent);
+});
+afterAll(() => stack.stop());
+
+const answer = (body, headers = "") => `HTTP/1.1 200 OK\r\n${headers}Content-Length: ${body.length}\r\n\r\n${body}`;
+
+/** Calls `respond(socket, nth)` for the nth request of each connection. */
+async function scripted(respond) {
+  const [sockets, received] = [[], []];
+  const server = createServer((socket) => {
+    let count = 0;
+    sockets.push(socket.on("error", () => undefined));
+    socket.on("data", (bytes) => {
+      received.push(bytes.toString("latin1"));
+      if (bytes.includes(" HTTP/1.1\r\n")) respond(socket, ++count);
+    });
+  });
+  const { port, close } = await listenOnLoopback(server);
+  stack.onStop(close);
+  const [host, url] = [`example.test:${port}`, `http://example.test:${port}`];
+  return { sockets, received, host, url, send: (options) => fetchAbsolute(stack.proxy, token, url, options) };
+}
+
+test.each([
+  ["is used again", answer("a"), 1],
+  ["is used again within the time that it allows", answer("a", "Keep-Alive: timeout=60\r\n"), 1],
+  ["is not, if it would close too soon", answer("a", "Keep-Alive: timeout=2\r\n"), 2],
+  ["is not, if it says so", answer("a", "Connection: close\r\n"), 2],
+  ["is not, if a second answer follows the first", answer("a") + answer("forged"), 2],
+])("a connection %s", async (_name, text, connections) => {
+  const { send, sockets } = await scripted((socket) => socket.write(text));
+  expect([(await send()).text, (await send()).text, sockets.length]).toEqual(["a", "a", connections]);
+});
+
+test("an idle connection is closed when it speaks, and when its time is up", async () => {
+  const talkative = await scripted((socket) => socket.write(answer("a", "Keep-Alive: timeout=600\r\n")));
+  await talkative.send();
+  talkative.sockets[0].write(answer("forged"));
+  await once(talkative.sockets[0], "close");
+  expect((await talkative.send()).text).toBe("a");
+
+  const brief = await scripted((socket) => socket.write(answer("a", "Keep-Alive: timeout=3\r\n")));
+  await brief.send();
+  await once(brief.sockets[0], "close");
+  expect(talkative.sockets[1].destroyed).toBe(false);
+});
+
+test.each([
+  ["a GET is sent again", {}, "", [200, 2]],
+  ["a POST is not", { method: "POST" }, "", [502, 1]],
+  ["a GET with a body is not", { body: "a", headers: { "content-length": 1 } }, "", [502, 1]],
+  ["a GET whose answer had begun is not", {}, "HTTP/1.1 2", [502, 1]],
+])("when a used connection closes under a request, %s", async (_name, options, lastWords, expected) => {
+  const { send, sockets } = await scripted((socket, nth) =>
+    nth === 1 ? socket.write(answer("a")) : socket.end(lastWords),
+  );
+  await send();
+  expect([(await send(options)).status, sockets.length]).toEqual(expected);
+});
+
+test("a request is sent again only once", async () => {
+  const { send, sockets } = await scripted((socket, nth) =>
+    nth === 1 && sockets.length === 1 ? socket.write(answer("a")) : socket.resetAndDestroy(),
+  );
+  await send();
+  expect([(await send()).status, sockets.length]).toEqual([502, 2]);
+});
+
+test.each([
+  ["a malformed head", "HTTP/1.1 200 OK\r\nA : b\r\n\r\n", "INVALID_HEADER"],
+  ["an upgrade that was not asked for", "HTTP/1.1 101 Go\r\nUpgrade: websocket\r\n\r\n", "UNEXPECTED_UPGRADE"],
+])("%s is a 502 that names the cause", async (_name, text, code) => {
+  const { status, json } = await (await scripted((socket) => socket.write(text))).send();
+  expect([status, json.message]).toEqual([502, `example.test gave no usable answer (${code})`]);
+});
+
+test("a body that ends with its connection arrives whole, and the tunnel stays", async () => {
+  const body = Buffer.from(Array.from({ length: 300_000 }, (_, index) => index % 256));
+  const { url } = await scripted((socket) => socket.end(Buffer.concat([Buffer.from("HTTP/1.0 200 OK\r\n\r\n"), body])));
+  const tunnel = await openTunnel(stack.proxy, token, url);
+  for (let count = 0; count < 2; count++) expect((await tunnel.send()).body.equals(body)).toBe(true);
+  tunnel.close();
+});
+
+test.each([
+  ["no body", "GET", "\r\n", "keep-alive\r\n\r\n"],
+  ["an empty POST", "POST", "\r\n", "keep-alive\r\ncontent-length: 0\r\n\r\n"],
+  ["a length", "PUT", "Connection: content-length\r\nContent-Length: 1\r\n\r\n\xff", "content-length: 1\r\n\r\n\xff"],
+  [
+    "chunks",
+    "PUT",
+    "Transfer-Encoding: Chunked\r\n\r\n01;a=b\r\n\xff\r\n0\r\nA: b\r\n\r\n",
+    "keep-alive\r\ntransfer-encoding: chunked\r\n\r\n1\r\n\xff\r\n0\r\n\r\n",
+  ],
+])("the destination is told of %s in one way", async (_name, method, rest, ending) => {
+  const { url, received } = await scripted(() => undefined);
+  const { socket } = rawConnection(stack.proxy, (await openTunnel(stack.proxy, token, url)).socket);
+  socket.write(`${method} / HTTP/1.1\r\n${rest}`, "latin1");
+  await eventually(() => expect(received.join("").slice(-ending.length)).toBe(ending));
+  expect(received.join("").match(/content-length|transfer-encoding/gi)?.length ?? 0).toBe(Number(method !== "GET"));
+  socket.destroy();
+});
+
+test("an injected parameter is hidden in trailers as in headers", async () => {
+  const destination = await stack.destination(({ url }, response) => {
+    response.write("body");
+    response.addTrailers({ link: url });
+    response.end();
+  });
+  await user.addSecret({ hostPattern: destination.host, injectionConfig: { paramName: "key" } });
+  const { response } = await fetchThrough(stack.proxy, token, destination.url);
+  expect([destination.seen[0].url, response.trailers.link]).toEqual(["/?key=s3cret", "/?key=humr:sentinel"]);
+});
+
+test("a destination is reached at its second address when the first refuses", async () => {
+  const proxy = await stack.startProxy({}, async () => ["127.0.0.2", "127.0.0.1"]);
+  for (const secure of [true, false]) {
+    const { url } = await stack.destination(undefined, { secure });
+    expect((await fetchThrough(proxy, token, url)).json.method).toBe("GET");
+  }
+});
+
+test("a TLS session is resumed under its own name, and never under another", async () => {
+  const { url, port } = await stack.destination(({ socket }, response) =>
+    response.setHeader("connection", "close").end(String(socket.isSessionReused())),
+  );
+  const send = (to) => fetchThrough(stack.proxy, token, to);
+  expect([(await send(url)).text, (await send(url)).text]).toEqual(["false", "true"]);
+  expect((await send(`https://not.covered.example.test:${port}`)).json.error).toBe("bad_certificate");
+});
+
+test("no stored value can end a line of the request", () => {
+  const encode = (path, ...headers) => encodeRequestHead({ method: "GET", headers: {} }, { path, headers }, {});
+  expect(encode("/\xe9", "A", "b \xe9")).toBe("GET /\xe9 HTTP/1.1\r\nA: b \xe9\r\nconnection: keep-alive\r\n\r\n");
+  // Written as Latin-1, U+010A would become a line feed.
+  for (const text of ["a\r\nb", "a\n", "a\0", "\u010a"]) {
+    expect(() => encode(`/${text}`)).toThrow("UNSENDABLE_PATH");
+    expect(() => encode("/", "A", text)).toThrow("UNSENDABLE_HEADER");
+    expect(() => encode("/", text, "b")).toThrow("UNSENDABLE_HEADER");
+  }
+});
