@@ -40,9 +40,21 @@ function decodeFully(segment: string): string | undefined {
 const withoutParameters = (segment: string): string => segment.replace(/[;?#\0].*/s, "").trimEnd();
 const isDotSegment = (segment: string): boolean => segment === "." || segment === "..";
 
+/** The same as splitting and dropping what is empty, which takes several times as long. */
+function segmentsOf(path: string): string[] {
+  const segments: string[] = [];
+  for (let start = 0; start < path.length;) {
+    const slash = path.indexOf("/", start);
+    const end = slash < 0 ? path.length : slash;
+    if (end > start) segments.push(path.slice(start, end));
+    start = end + 1;
+  }
+  return segments;
+}
+
 /** Clients resolve dot segments before sending, so one that arrives, in any disguise, is not taken to mean anything. */
 export function readPath(path: string): PathReadings {
-  const raw = path.split("/").filter(Boolean);
+  const raw = segmentsOf(path);
   if (raw.length > MAX_PATH_SEGMENTS || /^\/[/\\]/.test(path)) return undefined;
   if (!/[%;\\]/.test(path)) return raw.some(isDotSegment) ? undefined : [raw];
 
@@ -119,11 +131,15 @@ function compare(pattern: PathPattern, globs: Glob[][], readings: string[][]): b
   );
 }
 
+/** One path meets many patterns in a row. */
+let lastFolded: { readings: string[][]; folded: string[][] } | undefined;
+
 /** For what restricts: a block, a rate limit or an approval. No pattern is every path. */
 export function mightMatchPath(pattern: PathPattern | undefined, readings: PathReadings): boolean {
   if (!pattern || !readings) return true;
-  const folded = readings.map((segments) => segments.map(foldCase));
-  return compare(pattern, pattern.caseless, folded).includes(true);
+  if (lastFolded?.readings !== readings)
+    lastFolded = { readings, folded: readings.map((segments) => segments.map(foldCase)) };
+  return compare(pattern, pattern.caseless, lastFolded.folded).includes(true);
 }
 
 /** For what permits: an allow rule or a credential. No pattern is every path. */

@@ -7,6 +7,8 @@ import { matchesHost, parseHostPattern, type HostPattern } from "../match/host.t
 import { parsePathPattern, surelyMatchesPath, type PathPattern } from "../match/path.ts";
 import type { Target } from "./target.ts";
 
+const SLOT = "{value}";
+
 export interface Credential {
   id: string;
   name: string;
@@ -82,7 +84,11 @@ export function selectInjections(injections: Injection[], target: Target): Injec
 const isClaimed = (injections: Injection[], claim: string): boolean =>
   injections.some(({ claims }) => claims.includes(claim));
 
-const fill = (format: string | undefined, value: string): string => format?.split("{value}").join(value) ?? value;
+function fill(format: string | undefined, value: string): string {
+  const at = format?.indexOf(SLOT) ?? -1;
+  if (format === undefined || at < 0) return format ?? value;
+  return format.slice(0, at) + value + fill(format.slice(at + SLOT.length), value);
+}
 
 /** Servers differ on whether `+` is a space. */
 function namesParameter(pair: string, name: string): boolean {

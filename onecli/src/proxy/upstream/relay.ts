@@ -1,5 +1,6 @@
 import type { Socket } from "node:net";
 import type { Writable } from "node:stream";
+import { Batch } from "../batch.ts";
 import { isWebSocket, type Exchange } from "../exchange.ts";
 import type { Outbound } from "../injection.ts";
 import { destinationFailure } from "../refusal.ts";
@@ -16,6 +17,9 @@ import { Valve, type Source } from "./valve.ts";
 const BYTES_PER_PART = 512;
 const SAFE_METHODS = new Set(["GET", "HEAD", "OPTIONS"]);
 const KEEP_IDLE_SECONDS = { unlessTold: 4, atMost: 30, margin: 2 };
+
+const requests = new Batch();
+const answers = new Batch();
 
 export interface Forwarding {
   pool: UpstreamPool;
@@ -70,6 +74,8 @@ class Relay implements Borrower, ResponseHandler, UploadListener, Source {
     const exchange = this.#exchange;
     const hop = { isWebSocket: isWebSocket(exchange.request), awaitsContinue: exchange.awaitsContinue };
     this.#socket = socket;
+    socket.cork();
+    requests.add(() => socket.uncork());
     this.onProgress();
     try {
       sendRequest(exchange, encodeRequestHead(exchange.request, this.#outbound, hop), socket, this);
@@ -166,7 +172,7 @@ class Relay implements Borrower, ResponseHandler, UploadListener, Source {
     this.#exchange.discardBody();
     if (head.status === 101) return this.#exchange.request.socket.destroySoon();
     if (trailers.length > 0) writeTrailers(this.#exchange, this.#outbound, head, trailers);
-    this.#exchange.response.end(this.#body, "latin1");
+    answers.add(() => this.#exchange.response.end(this.#body, "latin1"));
   }
 
   #letGo(keepMs: number): void {
