@@ -5,7 +5,7 @@ env:
 - { name: CA_KEY_FILE, value: /etc/humr/ca/tls.key }
 {{- if not (contains "\"NODE_OPTIONS\"" (toJson .Values.proxy.extraEnv)) }}
 # Node would size the young heap by the memory limit. Smaller costs CPU, and larger lets spent buffers pile up.
-- { name: NODE_OPTIONS, value: --max-semi-space-size=4 }
+- { name: NODE_OPTIONS, value: --max-semi-space-size=8 }
 {{- end }}
 {{ include "humr.onecliVolumes" (list . "tls.crt" "tls.key") }}
 {{- end }}

@@ -24,11 +24,15 @@ export interface Pending {
 /** One TCP connection from an agent, and the tunnel inside it if there is one. */
 export interface Connection {
   readonly source: string;
-  readonly closed: AbortSignal;
+  isClosed: boolean;
+  /** Aborts when it closes. Only a connection that has had to wait has one. */
+  waiting?: AbortController;
   /** Whom it counts against, from its first valid token on. */
   holder?: Holder;
   tunnel?: { origin: Origin; token: string };
   challenges: number;
+  /** Its last request went ahead of its turn, which comes at this time. */
+  restsUntil: number;
   /** Several only if the agent pipelines. An array, since a Map would make a new table for every few requests. */
   readonly pending: Pending[];
 }
@@ -67,8 +71,7 @@ export class Connections {
     if (this.#bySocket.has(socket)) return;
     const source = socket.remoteAddress;
     if (source === undefined || !this.#anonymousBySource.tryTake(source)) return void socket.destroy();
-    const closing = new AbortController();
-    const connection: Connection = { source, closed: closing.signal, challenges: 0, pending: [] };
+    const connection: Connection = { source, isClosed: false, challenges: 0, restsUntil: 0, pending: [] };
     this.#open.add(connection);
     this.#anonymous.set(connection, socket);
     // Were the newest refused instead, a few addresses that say nothing could keep everybody out.
@@ -80,7 +83,8 @@ export class Connections {
     this.attach(connection, socket);
     socket.once("close", () => {
       this.#open.delete(connection);
-      closing.abort("closed");
+      connection.isClosed = true;
+      connection.waiting?.abort("closed");
       for (const held of [...connection.pending]) this.#finish(connection, held);
       if (connection.holder) this.#connections.release(connection.holder);
       else this.#endAnonymity(connection);

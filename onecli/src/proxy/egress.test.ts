@@ -1,5 +1,5 @@
 /** Every destination here is a server of the test's own, on loopback. */
-import { X509Certificate } from "node:crypto";
+import { randomBytes, X509Certificate } from "node:crypto";
 import { createServer as createHttpServer } from "node:http";
 import { createServer as createHttpsServer } from "node:https";
 import { connect } from "node:net";
@@ -93,6 +93,13 @@ test.each([
   expect((await fetchThrough(proxy, token, destination.url)).json.headers.authorization).toBe("Bearer s3cret");
   expect((await fetchThrough(proxy, token, `https://unlisted.test:${destination.port}`)).status).toBe(403);
   expect(corporate.asked).toEqual(hosts.map((host) => `${host}:${destination.port}`));
+  await proxy.service.stop();
+});
+
+test("a large body passes an upstream proxy whole, in both directions", async () => {
+  const proxy = await stack.startProxy({ UPSTREAM_PROXY_URL: (await startCorporateProxy("http")).url });
+  const body = randomBytes(2_000_000).toString("hex");
+  expect((await fetchThrough(proxy, token, destination.url, { method: "POST", body })).json.body === body).toBe(true);
   await proxy.service.stop();
 });
 

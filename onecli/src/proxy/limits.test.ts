@@ -184,6 +184,24 @@ test("beside a modest neighbour, a large transfer is slowed and loses no byte", 
   expect(Date.now() - startedAt).toBeGreaterThan(450);
 });
 
+test.each(["one after another", "pipelined"])("beside a modest neighbour, requests %s are slowed", async (how) => {
+  const proxy = await stack.startProxy({ FAIR_REQUESTS_PER_SECOND: "100" });
+  const open = async () => openTunnel(proxy, (await stack.user()).agent.token, destination.url);
+  const [neighbour, busy] = [await open(), await open()];
+  await neighbour.send();
+  await sleep(700);
+  await neighbour.send();
+  const startedAt = Date.now();
+  if (how === "pipelined") {
+    const { socket, text } = rawConnection(proxy, busy.socket);
+    socket.write("GET / HTTP/1.1\r\n\r\n".repeat(60));
+    await eventually(() => expect(text().match(/HTTP\/1.1 200/g)).toHaveLength(60));
+  } else for (let count = 0; count < 60; count++) expect((await busy.send()).status).toBe(200);
+  // Of the sixty, at most 25 go at once.
+  expect(Date.now() - startedAt).toBeGreaterThan(300);
+  for (const tunnel of [neighbour, busy]) tunnel.close();
+});
+
 test("stopping lets a request in flight finish, closes idle tunnels, and writes the last records", async () => {
   const proxy = await stack.startProxy();
   const user = await stack.user();

@@ -14,6 +14,7 @@ import { Exchange, isWebSocket, sendRefusal } from "./exchange.ts";
 import { COST, costOfRequest, type Pacer } from "./pacer.ts";
 import { serve, type PipelineDependencies } from "./pipeline.ts";
 import { malformed, privateDestination, Refusal, suspended, unauthenticated, unavailable } from "./refusal.ts";
+import { restAfter } from "./rest.ts";
 import { buildOrigin, parseAgentToken, parseTarget } from "./target.ts";
 import { openTunnel } from "./tunnel.ts";
 
@@ -91,7 +92,7 @@ export class ProxyServer {
     try {
       const target = parseTarget(request, tunnel?.origin);
       const token = tunnel?.token ?? parseAgentToken(request);
-      const agent = await this.#authenticate(connection, token, costOfRequest(request, target));
+      const agent = await this.#authenticate(connection, token, costOfRequest(request, target), response);
       if (!target)
         throw malformed(
           tunnel ? "The request must name a path" : "This is a proxy: the request must name an http or https URL",
@@ -145,15 +146,16 @@ export class ProxyServer {
     connection: Connection,
     token: string | undefined,
     cost: number,
+    response?: ServerResponse,
   ): Promise<AgentPolicy | undefined> {
     const { policies, pacer } = this.#dependencies;
-    const { source, closed } = connection;
+    const { source } = connection;
     const agent = token === undefined ? undefined : (policies.peek(token) ?? (await policies.get(token, source)));
     const delayMs = agent ? pacer.charge(agent, cost) : pacer.chargeStranger(source);
-    if (delayMs === 0) return agent;
-    await sleep(delayMs, closed);
+    if (delayMs === 0 || (agent && response && restAfter(connection, response, cost, delayMs))) return agent;
+    if (!connection.isClosed) await sleep(delayMs, (connection.waiting ??= new AbortController()).signal);
     // Access may have been revoked meanwhile.
-    return token && agent && !closed.aborted ? policies.get(token, source) : agent;
+    return token && agent && !connection.isClosed ? policies.get(token, source) : agent;
   }
 
   /** Rules wait for the requests inside, where a client shows the refusal's body. @throws Refusal */

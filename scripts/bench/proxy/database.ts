@@ -1,4 +1,6 @@
+import { execFileSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
+import { readFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { parseConfig } from "@humr/lib/config";
@@ -14,14 +16,17 @@ export interface Database {
   /** The settings with which a server opens it. */
   env: Record<string, string>;
   store: Store;
+  /** Connections opened from now on are served at the lowest priority. */
+  giveWay(): void;
 }
 
 /** A migrated PostgreSQL on the load's core, with the chart's two roles. */
 export async function startDatabase(bench: Bench): Promise<Database> {
   const [port, password] = [await freePort(), randomBytes(16).toString("hex")];
+  // Outside the suite's directory, which the user that PostgreSQL runs as may be unable to enter.
+  const databaseDir = join(tmpdir(), `humr-bench-postgres-${port}`);
   const server = new EmbeddedPostgres({
-    // Outside the suite's directory, which the user that PostgreSQL runs as may be unable to enter.
-    databaseDir: join(tmpdir(), `humr-bench-postgres-${port}`),
+    databaseDir,
     port,
     password,
     persistent: false,
@@ -49,5 +54,6 @@ export async function startDatabase(bench: Bench): Promise<Database> {
   await migrateStore(parseConfig(maintenanceSettings, envOf("maintenance")), logger);
   const store = new Store(parseConfig(maintenanceSettings, envOf("onecli")), logger);
   bench.defer(() => store.close());
-  return { env: envOf("onecli"), store };
+  const pid = String(parseInt(readFileSync(join(databaseDir, "postmaster.pid"), "utf8")));
+  return { env: envOf("onecli"), store, giveWay: () => void execFileSync("chrt", ["--idle", "--pid", "0", pid]) };
 }

@@ -8,7 +8,7 @@ import { addOwner } from "./owners.ts";
 import { startBareRelay, startMitmproxy, startOurs, type Proxy, type Setting } from "./proxies.ts";
 
 /** By CPU time, so that the compiler has done its work however busy the machine is: in all, and on each kind of work. */
-const WARM_UP_CPU_MICROS = { total: 16e6, each: 1e6 };
+const WARM_UP_CPU_MICROS = { total: 16e6, each: 4e6 };
 
 type Rounds<Name extends string> = Record<Name, LoadResult>[];
 
@@ -42,7 +42,7 @@ async function race<Name extends string>(
   }
   const contenders = Object.fromEntries(names.map((name) => [name, () => measure(name)]));
   // Many short rounds, so that a slow spell of the machine meets both sides of a comparison.
-  const rounds = (await alternate(2 * bench.rounds + 1, contenders)) as Rounds<Name>;
+  const rounds = (await alternate(3 * bench.rounds, contenders)) as Rounds<Name>;
   await requireRecords(recorded);
   for (const name of names) {
     for (const field of ["perSecond", "cpuMicros", "busy"] as const)

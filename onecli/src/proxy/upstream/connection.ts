@@ -51,9 +51,9 @@ export class Upstream {
   /** The exchange is complete, so the connection can serve another for so long. */
   release(idleMs: number): void {
     this.#borrower = undefined;
-    if (this.#isClosed || idleMs <= 0 || !this.#keeper.keep()) return this.discard();
     this.isReused = true;
-    this.allow(idleMs);
+    if (!this.#isClosed && idleMs > 0 && this.#keeper.keep()) this.allow(idleMs);
+    else this.#close();
   }
 
   /** Cuts the connection, or the attempt to make it. The borrower hears no more. */

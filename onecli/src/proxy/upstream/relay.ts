@@ -1,5 +1,6 @@
 import type { Socket } from "node:net";
 import type { Writable } from "node:stream";
+import { errorCode } from "@humr/lib/errors";
 import { Batch } from "../batch.ts";
 import { isWebSocket, type Exchange } from "../exchange.ts";
 import type { Outbound } from "../injection.ts";
@@ -112,8 +113,8 @@ class Relay implements Borrower, ResponseHandler, UploadListener, Source {
     try {
       this.#parser.read(bytes);
       const weight = bytes.length + this.#parts * BYTES_PER_PART;
-      if (this.#parser.head && !this.#parser.isComplete) return this.#passOn(weight);
-      this.#exchange.chargeBytes(weight);
+      if (this.#parser.head && !this.#parser.isComplete) this.#passOn(weight);
+      else this.#exchange.chargeBytes(weight);
       if (this.#parser.isComplete) this.#finish();
     } catch (error) {
       this.#fail(error);
@@ -134,13 +135,17 @@ class Relay implements Borrower, ResponseHandler, UploadListener, Source {
   }
 
   onClosed(error?: unknown): void {
-    if (error === undefined && this.#parser.end()) return this.#finish();
-    const { agent, target, hasBody } = this.#exchange;
-    // The destination can close an idle connection just as it is used again. RFC 9110, 9.2.2, says what may be repeated.
-    const wasStale = this.#upstream?.isReused && !this.#hasHeard && !isTimeout(error);
-    if (wasStale && !hasBody && SAFE_METHODS.has(target.method))
-      this.start(this.#forwarding.pool.open(agent, target.origin));
+    const { agent, target } = this.#exchange;
+    if (error === undefined && this.#parser.end()) this.#finish();
+    else if (this.#mayRepeat(error)) this.start(this.#forwarding.pool.open(agent, target.origin));
     else this.#fail(error ?? new UpstreamError("CLOSED_EARLY"));
+  }
+
+  /** A destination can close an idle connection just as it is used again. Only what changes nothing is sent twice. */
+  #mayRepeat(error: unknown): boolean {
+    const { hasBody, target } = this.#exchange;
+    const wasStale = this.#upstream?.isReused === true && !this.#hasHeard && errorCode(error) !== "TIMEOUT";
+    return wasStale && !hasBody && SAFE_METHODS.has(target.method);
   }
 
   /** Node sends no body after a 101, so a WebSocket's bytes go to the socket itself. */
@@ -170,9 +175,9 @@ class Relay implements Borrower, ResponseHandler, UploadListener, Source {
     if (!head) return;
     this.#letGo(this.#isSent && !hasSurplus ? keepIdleMs(head) : 0);
     this.#exchange.discardBody();
-    if (head.status === 101) return this.#exchange.request.socket.destroySoon();
     if (trailers.length > 0) writeTrailers(this.#exchange, this.#outbound, head, trailers);
-    answers.add(() => this.#exchange.response.end(this.#body, "latin1"));
+    if (head.status === 101) this.#exchange.request.socket.destroySoon();
+    else answers.add(() => this.#exchange.response.end(this.#body, "latin1"));
   }
 
   #letGo(keepMs: number): void {
@@ -185,5 +190,3 @@ class Relay implements Borrower, ResponseHandler, UploadListener, Source {
     this.#exchange.refuse(destinationFailure(this.#exchange.target.origin.host, error));
   }
 }
-
-const isTimeout = (error: unknown): boolean => error instanceof UpstreamError && error.code === "TIMEOUT";

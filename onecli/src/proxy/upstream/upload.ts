@@ -15,14 +15,13 @@ export function sendRequest(exchange: Exchange, head: string, socket: Socket, li
   const { request } = exchange;
   const whole = exchange.hasBody ? takeSmallBody(exchange) : "";
   socket.write(head + (whole ?? ""), "latin1");
-  if (whole !== undefined) return listener.onSent();
-
-  const chunked = isChunked(request);
-  pour(exchange, request, socket, listener, chunked);
-  request.once("end", () => {
-    if (chunked) socket.write("0\r\n\r\n");
-    listener.onSent();
-  });
+  if (whole === undefined) {
+    pour(exchange, request, socket, listener);
+    request.once("end", () => {
+      if (isChunked(request)) socket.write("0\r\n\r\n");
+      listener.onSent();
+    });
+  } else listener.onSent();
 }
 
 /** A small body that is here in full goes in one write with the head. */
@@ -32,7 +31,9 @@ function takeSmallBody({ request }: Exchange): string | undefined {
   return isHere ? (request.read(length) as Buffer).toString("latin1") : undefined;
 }
 
-export function pour(exchange: Exchange, from: Readable, to: Socket, listener: UploadListener, chunked = false): void {
+/** Passes on a body or a WebSocket's bytes, at the agent's pace. */
+export function pour(exchange: Exchange, from: Readable, to: Socket, listener: UploadListener): void {
+  const chunked = isChunked(exchange.request);
   const valve = new Valve(exchange, from);
   from.on("data", (bytes: Buffer) => {
     listener.onProgress();
