@@ -1,7 +1,7 @@
-import type { ServerResponse } from "node:http";
 import type { Socket } from "node:net";
 import type { ProxyConfig } from "../settings.ts";
 import { Slots } from "../slots.ts";
+import type { AgentResponse } from "./agent-request.ts";
 import type { Exchange } from "./exchange.ts";
 import { Capacity, type Holder } from "./limits.ts";
 import { overloaded } from "./refusal.ts";
@@ -17,7 +17,7 @@ const MAX_ANONYMOUS = 1024;
 
 /** An unfinished response. It gets its exchange once its agent is known. */
 export interface Pending {
-  readonly response: ServerResponse;
+  readonly response: AgentResponse;
   exchange: Exchange | undefined;
 }
 
@@ -107,7 +107,7 @@ export class Connections {
   }
 
   /** Holds the response until it closes, unless too many are waiting behind others. */
-  tryHold(connection: Connection, response: ServerResponse): Pending | undefined {
+  tryHold(connection: Connection, response: AgentResponse): Pending | undefined {
     if (connection.pending.length > 1 && !this.#pipelined.tryTake(connection.source)) return undefined;
     const held = { response, exchange: undefined };
     connection.pending.push(held);

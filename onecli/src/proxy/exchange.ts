@@ -1,6 +1,7 @@
 import { STATUS_CODES, type IncomingMessage, type ServerResponse } from "node:http";
 import type { Decision } from "@humr/lib/onecli/audit";
 import type { AgentPolicy } from "./agent-policy.ts";
+import type { AgentRequest, AgentResponse } from "./agent-request.ts";
 import type { AuditQueue } from "./audit-queue.ts";
 import { BYTES_PER_REQUEST, type Pacer } from "./pacer.ts";
 import type { Refusal } from "./refusal.ts";
@@ -12,7 +13,7 @@ const CHUNK_OVERHEAD_BYTES = 4096;
 
 /** One request of a known agent and its answer. It leaves exactly one audit record, however it ends. */
 export class Exchange {
-  readonly request: IncomingMessage;
+  readonly request: AgentRequest;
   readonly response: ServerResponse;
   readonly target: Target;
   readonly token: string;
@@ -35,7 +36,7 @@ export class Exchange {
   #pauses: Set<NodeJS.Timeout> | undefined;
 
   constructor(
-    response: ServerResponse,
+    response: AgentResponse,
     call: { target: Target; token: string; agent: AgentPolicy },
     { audit, pacer }: { audit: AuditQueue; pacer: Pacer },
   ) {
@@ -80,7 +81,7 @@ export class Exchange {
 
   /** Reads what is left of the body and drops it, so that an agent still sending gets to read the answer. */
   discardBody(): void {
-    if (this.hasBody) this.request.removeAllListeners("data").resume();
+    if (this.hasBody) this.request.removeAllListeners("data").resume().release();
   }
 
   record(status: number | null): void {

@@ -184,6 +184,24 @@ test("beside a modest neighbour, a large transfer is slowed and loses no byte", 
   expect(Date.now() - startedAt).toBeGreaterThan(450);
 });
 
+test("beside a modest neighbour, an upload waits unread from its first bytes on", async () => {
+  const proxy = await stack.startProxy({ FAIR_REQUESTS_PER_SECOND: "10" });
+  let received = 0;
+  const sink = await stack.destination((request) => request.on("data", ({ length }) => (received += length)));
+  const [neighbour, busy] = [await stack.user(), await stack.user()];
+  await neighbour.addRule({ action: "block" }); // So that its request costs no handshake.
+  const tunnel = await openTunnel(proxy, busy.agent.token, sink.url);
+  expect((await fetchAbsolute(proxy, neighbour.agent.token, sink.url)).status).toBe(403);
+  tunnel
+    .start("/", { method: "PUT" })
+    .on("error", () => undefined)
+    .end(Buffer.alloc(32 * 1024 * 1024));
+  await eventually(() => expect(received).toBeGreaterThan(0));
+  await sleep(500);
+  expect(received).toBeLessThan(1024 * 1024);
+  tunnel.close();
+});
+
 test.each(["one after another", "pipelined"])("beside a modest neighbour, requests %s are slowed", async (how) => {
   const proxy = await stack.startProxy({ FAIR_REQUESTS_PER_SECOND: "100" });
   const open = async () => openTunnel(proxy, (await stack.user()).agent.token, destination.url);

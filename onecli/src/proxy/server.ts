@@ -7,6 +7,7 @@ import { parseAuthority } from "../match/host.ts";
 import type { Guard } from "../net/guard.ts";
 import type { ProxyConfig } from "../settings.ts";
 import type { AgentPolicy } from "./agent-policy.ts";
+import { AgentRequest, type AgentResponse } from "./agent-request.ts";
 import type { AuditQueue } from "./audit-queue.ts";
 import type { CertificateAuthority } from "./authority.ts";
 import type { Connection, Connections, Pending } from "./connections.ts";
@@ -34,7 +35,7 @@ export interface ServerDependencies extends PipelineDependencies {
 
 /** One HTTP server reads both the outer requests and those inside tunnels, so they share its deadlines and shutdown. */
 export class ProxyServer {
-  readonly http: Server;
+  readonly http: Server<typeof AgentRequest>;
   readonly #dependencies: ServerDependencies;
   readonly #handshakeMs: number;
 
@@ -50,6 +51,7 @@ export class ProxyServer {
       maxHeaderSize: MAX_HEADER_BYTES,
       requireHostHeader: false,
       shouldUpgradeCallback: isWebSocket,
+      IncomingMessage: AgentRequest,
     });
     // For an agent that stops reading or sending. Each wait for someone else has a deadline that comes earlier.
     const longestWait = Math.max(
@@ -59,7 +61,7 @@ export class ProxyServer {
     );
     this.http.timeout = Math.ceil(longestWait + 2 * config.CONNECT_TIMEOUT_SECONDS) * 1000;
 
-    const onRequest = (request: IncomingMessage, response: ServerResponse): void => {
+    const onRequest = (request: AgentRequest, response: AgentResponse): void => {
       const connection = connections.of(request.socket);
       const held = connection && connections.tryHold(connection, response);
       if (held) void this.#request(connection, held);
@@ -71,7 +73,7 @@ export class ProxyServer {
       const connection = this.#takeOver(request.socket, head);
       if (connection) void this.#connect(connection, request);
     });
-    this.http.on("upgrade", (request: IncomingMessage, _socket, head: Buffer) => {
+    this.http.on("upgrade", (request: AgentRequest, _socket, head: Buffer) => {
       if (this.#takeOver(request.socket, head)) onRequest(request, respondOnSocket(request));
     });
   }
@@ -204,7 +206,7 @@ export class ProxyServer {
 }
 
 /** Lets a WebSocket handshake be refused or answered like any other request. */
-function respondOnSocket(request: IncomingMessage): ServerResponse {
+function respondOnSocket(request: AgentRequest): AgentResponse {
   const { socket } = request;
   const response = new ServerResponse(request);
   response.shouldKeepAlive = false;

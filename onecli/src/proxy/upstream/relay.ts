@@ -52,7 +52,7 @@ class Relay implements Borrower, ResponseHandler, UploadListener, Source {
   #socket: Socket | undefined;
   #isSent = false;
   #hasHeard = false;
-  #isPaused = false;
+  #isHeld = false;
   /** What the current read has brought. It goes to the agent in one write. */
   #body = "";
   #parts = 0;
@@ -88,21 +88,21 @@ class Relay implements Borrower, ResponseHandler, UploadListener, Source {
   /** While the destination is being held back, its silence is not its fault. The agent's socket has a deadline too. */
   onProgress(): void {
     const { idleMs, responseMs } = this.#forwarding;
-    this.#upstream?.allow(this.#isPaused ? Infinity : this.#parser.head ? idleMs : responseMs);
+    this.#upstream?.allow(this.#isHeld ? Infinity : this.#parser.head ? idleMs : responseMs);
   }
 
   onSent(): void {
     this.#isSent = true;
   }
 
-  pause(): void {
-    this.#isPaused = true;
+  hold(): void {
+    this.#isHeld = true;
     this.#socket?.pause();
     this.onProgress();
   }
 
-  resume(): void {
-    this.#isPaused = false;
+  release(): void {
+    this.#isHeld = false;
     this.#socket?.resume();
     this.onProgress();
   }
@@ -181,7 +181,7 @@ class Relay implements Borrower, ResponseHandler, UploadListener, Source {
   }
 
   #letGo(keepMs: number): void {
-    if (this.#isPaused && keepMs > 0) this.resume();
+    if (this.#isHeld && keepMs > 0) this.release();
     this.#upstream?.release(keepMs);
     this.#upstream = this.#socket = undefined;
   }

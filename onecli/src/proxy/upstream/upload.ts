@@ -1,6 +1,7 @@
 /** The direction from the agent to the destination. */
 import type { Socket } from "node:net";
 import type { Readable } from "node:stream";
+import { AgentRequest } from "../agent-request.ts";
 import type { Exchange } from "../exchange.ts";
 import { BYTES_PER_REQUEST } from "../pacer.ts";
 import { isChunked } from "./request-head.ts";
@@ -34,7 +35,8 @@ function takeSmallBody({ request }: Exchange): string | undefined {
 /** Passes on a body or a WebSocket's bytes, at the agent's pace. */
 export function pour(exchange: Exchange, from: Readable, to: Socket, listener: UploadListener): void {
   const chunked = isChunked(exchange.request);
-  const valve = new Valve(exchange, from);
+  const source = from instanceof AgentRequest ? from : { hold: () => from.pause(), release: () => from.resume() };
+  const valve = new Valve(exchange, source);
   from.on("data", (bytes: Buffer) => {
     listener.onProgress();
     valve.passed(bytes.length, (chunked ? writeChunk(to, bytes) : to.write(bytes)) ? undefined : to);
