@@ -1,11 +1,13 @@
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { readdirSync, readFileSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { connect, createServer, type AddressInfo } from "node:net";
+import { setPriority } from "node:os";
 import { sleep } from "@humr/lib/async";
 import type { Bench } from "./bench.ts";
 
 const START_TIMEOUT_MS = 60_000;
+const LOWEST_PRIORITY = 19;
 
 const statusOf = (pid: number, field: string): string =>
   new RegExp(`^${field}:\\s*(\\S+)`, "m").exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1] ?? "";
@@ -87,6 +89,24 @@ export async function onLoadCore<T>(work: () => Promise<T>): Promise<T> {
   } finally {
     unpin();
   }
+}
+
+/**
+ * Until the returned function is called. Linux can share a core equally among sessions, whatever the priorities within
+ * each, and every child of PostgreSQL starts a session.
+ */
+export function lowerPriorityOfChildren(pid: number): () => void {
+  setPriority(pid, LOWEST_PRIORITY);
+  const timer = setInterval(() => {
+    for (const child of readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8").match(/\d+/g) ?? []) {
+      try {
+        writeFileSync(`/proc/${child}/autogroup`, String(LOWEST_PRIORITY));
+      } catch {
+        // It has ended, or this kernel does not group by session.
+      }
+    }
+  }, 200);
+  return () => clearInterval(timer);
 }
 
 export async function freePort(): Promise<number> {

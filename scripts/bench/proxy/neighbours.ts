@@ -18,8 +18,6 @@ const FLOOD_TIMEOUT_MS = 120_000;
 export async function measureNeighbours(setting: Setting): Promise<void> {
   const { bench, certificates, database, upstreamPort } = setting;
   if (!bench.wants("proxyNoisyNeighbour")) return;
-  // It shares a core with the neighbour, which on a cluster it would not.
-  database.giveWay();
   const proxy = await startOurs(setting);
   const route = { proxyPort: proxy.port, ca: certificates.ca };
   const { token } = await addOwner(database.store, upstreamPort);
@@ -33,7 +31,7 @@ export async function measureNeighbours(setting: Setting): Promise<void> {
     const { token } = await addOwner(database.store, port);
     const options = { ...route, kind, token, upstreamPort: port, server: certificates.server } satisfies FloodOptions;
     const flood = await startProgram(bench, {
-      // At the lowest priority, for the same reason as the database.
+      // At the lowest priority: it shares a core with the neighbour, which on a cluster it would not.
       command: ["chrt", "--idle", "0", process.execPath, join(import.meta.dirname, "flood.ts")],
       env: { FLOOD: JSON.stringify(options) },
       core: "load",

@@ -1,4 +1,3 @@
-import { sleep } from "@humr/lib/async";
 import type { Target } from "../bench.ts";
 import { runLoad, type Load, type LoadResult } from "../load.ts";
 import { alternate, median } from "../rounds.ts";
@@ -32,8 +31,10 @@ async function race<Name extends string>(
     const result = await runLoad({ ...load, seconds: 1 });
     if (name !== "ours") return result;
     recorded += primed.requests + result.requests;
-    await sleep(300); // So that writing our last records slows no other's turn.
-    return result;
+    // Writing our last records must slow no other's turn, and counts towards what the requests cost us.
+    const before = tested.cpuMicros();
+    await requireRecords(recorded);
+    return { ...result, cpuMicros: result.cpuMicros + (tested.cpuMicros() - before) / result.requests };
   }
 
   for (const name of names) {
@@ -43,7 +44,6 @@ async function race<Name extends string>(
   const contenders = Object.fromEntries(names.map((name) => [name, () => measure(name)]));
   // Many short rounds, so that a slow spell of the machine meets both sides of a comparison.
   const rounds = (await alternate(3 * bench.rounds, contenders)) as Rounds<Name>;
-  await requireRecords(recorded);
   for (const name of names) {
     for (const field of ["perSecond", "cpuMicros", "busy"] as const)
       bench.report({ key: `${title}.${name}.${field}`, samples: rounds.map((round) => round[name][field]) });
