@@ -126,7 +126,7 @@ volumes:
 
 {{/*
 The Deployment and disruption budget of one of Humr's own services.
-(dict "root" $ "component" c "name" n "values" v "ports" {name: number} "spec" {args, env, volumeMounts, volumes, initContainers, serviceAccountName, annotations})
+(dict "root" $ "component" c "name" n "values" v "ports" {name: number} "spec" {command, args, env, volumeMounts, volumes, initContainers, serviceAccountName, annotations})
 */}}
 {{- define "humr.service" -}}
 {{- $ := .root }}{{ $id := list $ .component -}}
@@ -154,7 +154,7 @@ spec:
       containers:
         - name: {{ .component }}
           {{- include "humr.image" (list $ $.Values.image) | nindent 10 }}
-          {{- pick .spec "args" "volumeMounts" | toYaml | nindent 10 }}
+          {{- pick .spec "command" "args" "volumeMounts" | toYaml | nindent 10 }}
           env:
             {{- include "humr.env" (dict "LOG_LEVEL" $.Values.logLevel "SHUTDOWN_DELAY_SECONDS" $.Values.shutdownDelaySeconds) | indent 12 }}
             {{- concat .spec.env .values.extraEnv | toYaml | nindent 12 }}

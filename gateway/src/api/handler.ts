@@ -1,8 +1,8 @@
 import type { Service } from "@humr/lib/service";
-import { nodeHTTPRequestHandler } from "@trpc/server/adapters/node-http";
+import { resolveResponse } from "@trpc/server/http";
 import type { Request, RequestHandler, Response } from "express";
 import { Counter } from "prom-client";
-import { ApiError, reportError } from "../errors.ts";
+import { ApiError, notFound, reportError } from "../errors.ts";
 import { errorHeaders } from "../http/answer-error.ts";
 import { decodeText, readBytes } from "../http/body.ts";
 import { onClose } from "../http/client.ts";
@@ -11,6 +11,7 @@ import { queryOf } from "../http/query.ts";
 import type { Context, Services } from "./context.ts";
 import { appRouter } from "./router.ts";
 import { explain, MAX_BATCH_SIZE, toTrpcError } from "./trpc.ts";
+import { sendWebResponse, toWebRequest } from "./web-adapter.ts";
 
 const MAX_BODY_BYTES = 512 * 1024;
 
@@ -43,16 +44,17 @@ export function trpcHandler(services: Services, { logger, metrics }: Service): R
     registers: [metrics],
   });
   return async (request, response) => {
-    request.body = "";
+    if (request.method === "TRACE") throw notFound("route"); // The Fetch API cannot express it.
+    request.body = request.method === "POST" ? "" : null;
     const context = createContext(services, request, response).catch((error: unknown) => {
       throw toTrpcError(error);
     });
     // tRPC reports a refusal, so that each call of a batch and a subscription get it in their own format.
     await Promise.allSettled([context]);
     if (response.destroyed) return;
-    void nodeHTTPRequestHandler({
-      req: request,
-      res: response,
+    const answer = await resolveResponse({
+      req: toWebRequest(request, response, request.body as string | null),
+      error: null,
       path: request.path.slice(request.path.lastIndexOf("/") + 1),
       router: appRouter,
       maxBatchSize: MAX_BATCH_SIZE,
@@ -62,5 +64,6 @@ export function trpcHandler(services: Services, { logger, metrics }: Service): R
         failures.inc({ reason: reportError(explain(error), logger, { procedure: path }).reason });
       },
     });
+    await sendWebResponse(answer, response);
   };
 }

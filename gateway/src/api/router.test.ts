@@ -278,6 +278,18 @@ describe("errors", () => {
   test("refuse a mutation by GET", async () => {
     expect((await browser.query("credentials.add", CREDENTIAL)).status).toBe(405);
   });
+
+  test.each([
+    ["GET", 200],
+    ["HEAD", 204],
+    ["PUT", 405],
+    ["TRACE", 404],
+  ])("for a query by %s, the status is %d", async (method, status) => {
+    const headers = { cookie: browser.cookieHeader, origin: PUBLIC_URL, "content-type": "application/json" };
+    const response = await request(`${one.url}/api/trpc/credentials.list`, { method, headers });
+    await response.body.dump();
+    expect(response.statusCode).toBe(status);
+  });
 });
 
 describe("limits", () => {
