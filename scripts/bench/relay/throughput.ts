@@ -54,7 +54,18 @@ async function startPeer(bench: Bench, program: string, gateway: PodProcess, age
   return peer;
 }
 
+/** The peer opens a connection for most requests. Were the closed ones kept, it would soon be searching for a free port. */
+function forgetClosedConnections(bench: Bench, pod: PodProcess): void {
+  const sysctl = (...args: string[]): string =>
+    execFileSync("nsenter", [inNetworkOf(pod)[1], "sysctl", ...args], { encoding: "utf8" }).trim();
+  const key = "net.ipv4.tcp_max_tw_buckets";
+  const before = sysctl("--values", key);
+  sysctl("--write", `${key}=0`);
+  bench.defer(() => sysctl("--write", `${key}=${before}`));
+}
+
 export async function measureThroughput(bench: Bench, program: string, gateway: PodProcess, user: User): Promise<void> {
+  forgetClosedConnections(bench, gateway);
   const peer = await startPeer(bench, program, gateway, user.agent);
   const send = startClient(bench, gateway);
   const load = { path: user.relayPath, token: await user.newToken(), connections: 32, seconds: bench.quick ? 2 : 4 };
