@@ -1,4 +1,4 @@
-import { createPrivateKey, generateKeyPairSync, type KeyObject } from "node:crypto";
+import { constants, createPrivateKey, generateKeyPairSync, type KeyObject } from "node:crypto";
 import { createSecureContext, DEFAULT_CIPHERS, type SecureContext } from "node:tls";
 import { ConfigError } from "@humr/lib/config";
 import { LRUCache } from "lru-cache";
@@ -8,8 +8,13 @@ import { createLeafSigner, SIGNATURE_ALGORITHMS, type Issuer, type SignLeaf } fr
 
 const HOUR_MS = 3_600_000;
 const LEAF_LIFE_MS = 24 * HOUR_MS;
-/** Node's own, but first the one that browsers prefer: processors have instructions for SHA-256, and none for SHA-384. */
-const CIPHERS = `TLS_AES_128_GCM_SHA256:${DEFAULT_CIPHERS}`;
+const TLS_OPTIONS = {
+  // Node's own, but first the one that browsers prefer: processors have instructions for SHA-256, and none for SHA-384.
+  ciphers: `TLS_AES_128_GCM_SHA256:${DEFAULT_CIPHERS}`,
+  honorCipherOrder: true,
+  // Tickets add a tenth to every handshake. Few of agents' tools resume a session, and no other replica could.
+  secureOptions: constants.SSL_OP_NO_TICKET,
+};
 
 type AuthorityConfig = Pick<ProxyConfig, "CA_CERT_FILE" | "CA_KEY_FILE">;
 
@@ -61,7 +66,7 @@ export class CertificateAuthority {
     let context = this.#contexts.get(host);
     if (!context) {
       context = this.#sign(host, new Date(Date.now() - HOUR_MS), new Date(Date.now() + LEAF_LIFE_MS)).then((leaf) =>
-        createSecureContext({ key: this.#leafKey, cert: leaf + this.#chain, ciphers: CIPHERS, honorCipherOrder: true }),
+        createSecureContext({ key: this.#leafKey, cert: leaf + this.#chain, ...TLS_OPTIONS }),
       );
       this.#contexts.set(host, context);
       context.catch(() => this.#contexts.delete(host));

@@ -3,7 +3,7 @@ import { execFileSync, spawnSync } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Bench } from "../bench.ts";
-import { freePort, startProgram, type Program } from "../processes.ts";
+import { freePort, startProgram, type Program, type ProgramOptions } from "../processes.ts";
 import { CREDENTIAL } from "./agent.ts";
 import type { RelayOptions } from "./bare-relay.ts";
 import type { Certificates } from "./certificates.ts";
@@ -18,11 +18,11 @@ export interface Setting {
 
 export type Proxy = Program & { port: number };
 
-function chartNodeOptions(): string {
-  const template = readFileSync("charts/humr/templates/proxy.yaml", "utf8");
-  const options = /name: NODE_OPTIONS, value: (.+) \}/.exec(template)?.[1];
-  if (!options) throw new Error("The proxy's NODE_OPTIONS are no longer where they were in the chart");
-  return options;
+/** Those in the container's command, and those in NODE_OPTIONS. */
+function chartNodeFlags(): string[] {
+  const flags = readFileSync("charts/humr/templates/proxy.yaml", "utf8").match(/--[a-z-]+-space-size=\d+/g);
+  if (!flags) throw new Error("The proxy's flags for Node are no longer where they were in the chart");
+  return flags;
 }
 
 /** The built command, with the chart's flags and the default limits. */
@@ -31,7 +31,6 @@ export async function startOurs({ bench, certificates, database }: Setting): Pro
   const env = {
     ...database.env,
     NODE_ENV: "production",
-    NODE_OPTIONS: chartNodeOptions(),
     PORT: String(port),
     METRICS_PORT: "0",
     CA_CERT_FILE: certificates.caFile,
@@ -39,10 +38,8 @@ export async function startOurs({ bench, certificates, database }: Setting): Pro
     EXTRA_CA_FILE: certificates.caFile,
     ALLOWED_PRIVATE_DESTINATIONS: "localhost",
   };
-  return {
-    port,
-    ...(await startProgram(bench, { command: [process.execPath, "dist/humr.js", "proxy"], core: "tested", port, env })),
-  };
+  const command: ProgramOptions["command"] = [process.execPath, ...chartNodeFlags(), "dist/humr.js", "proxy"];
+  return { port, ...(await startProgram(bench, { command, core: "tested", port, env })) };
 }
 
 export async function startBareRelay(setting: Setting, client: RelayOptions["client"]): Promise<Proxy> {
