@@ -1,6 +1,4 @@
 {{- define "humr.proxySpec" -}}
-# Below this size V8 makes no full collection, of which new tunnels would cause one every few seconds.
-command: [node, --initial-old-space-size=128, /opt/humr/humr.js]
 args: [proxy]
 env:
 {{- include "humr.onecliEnv" . }}

@@ -18,7 +18,6 @@ export interface Setting {
 
 export type Proxy = Program & { port: number };
 
-/** Those in the container's command, and those in NODE_OPTIONS. */
 function chartNodeFlags(): string[] {
   const flags = readFileSync("charts/humr/templates/proxy.yaml", "utf8").match(/--[a-z-]+-space-size=\d+/g);
   if (!flags) throw new Error("The proxy's flags for Node are no longer where they were in the chart");
