@@ -1,13 +1,13 @@
-import { execFileSync, spawn } from "node:child_process";
+import { execFileSync, spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { mkdtempSync, readdirSync, readFileSync, rmdirSync, writeFileSync } from "node:fs";
 import { connect, createServer, type AddressInfo } from "node:net";
-import { setPriority } from "node:os";
+import { join } from "node:path";
 import { sleep } from "@humr/lib/async";
 import type { Bench } from "./bench.ts";
 
 const START_TIMEOUT_MS = 60_000;
-const LOWEST_PRIORITY = 19;
+const CPU_GROUPS = "/sys/fs/cgroup/cpu";
 
 const statusOf = (pid: number, field: string): string =>
   new RegExp(`^${field}:\\s*(\\S+)`, "m").exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1] ?? "";
@@ -91,22 +91,25 @@ export async function onLoadCore<T>(work: () => Promise<T>): Promise<T> {
   }
 }
 
+/** From now on the process and its children run only when nothing else wants their core. */
+export function makeIdlePriority(pid: number): void {
+  const children = readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8").match(/\d+/g) ?? [];
+  for (const each of [String(pid), ...children]) spawnSync("chrt", ["--idle", "--pid", "0", each]);
+}
+
 /**
- * Until the returned function is called. Linux can share a core equally among sessions, whatever the priorities within
- * each, and every child of PostgreSQL starts a session.
+ * Makes priorities count among this process and all that it starts from now on. Outside a control group, Linux shares a
+ * core among sessions first, and every child of PostgreSQL starts a session. Returns the way back.
  */
-export function lowerPriorityOfChildren(pid: number): () => void {
-  setPriority(pid, LOWEST_PRIORITY);
-  const timer = setInterval(() => {
-    for (const child of readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8").match(/\d+/g) ?? []) {
-      try {
-        writeFileSync(`/proc/${child}/autogroup`, String(LOWEST_PRIORITY));
-      } catch {
-        // It has ended, or this kernel does not group by session.
-      }
-    }
-  }, 200);
-  return () => clearInterval(timer);
+export function enterCpuGroup(): () => void {
+  const isInRoot = /[:,]cpu(,\w+)?:\/$/m.test(readFileSync("/proc/self/cgroup", "utf8"));
+  if (!isInRoot) return () => undefined;
+  const group = mkdtempSync(join(CPU_GROUPS, "humr-bench-"));
+  writeFileSync(join(group, "cgroup.procs"), String(process.pid));
+  return () => {
+    writeFileSync(join(CPU_GROUPS, "cgroup.procs"), String(process.pid));
+    rmdirSync(group);
+  };
 }
 
 export async function freePort(): Promise<number> {

@@ -15,24 +15,31 @@ import { sendWebResponse, toWebRequest } from "./web-adapter.ts";
 
 const MAX_BODY_BYTES = 512 * 1024;
 
-/** Also reads the body, which tRPC would collect for anyone, uncounted and at any pace. @throws ApiError */
-async function createContext(services: Services, request: Request, response: Response): Promise<Context> {
+interface Admitted {
+  context: Context;
+  body: string;
+}
+
+/** Reads the body too, which tRPC would collect for anyone, uncounted and at any pace. @throws ApiError */
+async function admit(services: Services, request: Request, response: Response): Promise<Admitted> {
   const { authenticator, limits } = services;
   const caller = await authenticator.authenticate(request);
   onClose(response, limits.takePlace(caller, "calls", request.path.split(/,|%2c/i).length));
   const holding = limits.hold(caller, response);
-  if (request.method === "POST") {
-    // tRPC would also run a mutation for a form, which any site can send.
-    if (!/^application\/json\s*(;|$)/i.test(request.get("content-type") ?? "")) {
-      throw new ApiError("InvalidInput", 'Send the input with "Content-Type: application/json".');
-    }
-    const bytes = await readBytes(request, MAX_BODY_BYTES, holding);
-    limits.spendOnSize(caller, "write", bytes.length);
-    const text = decodeText(bytes);
-    requireModestJson(text);
-    request.body = text;
-  } else requireModestJson(queryOf(request.url).get("input") ?? "");
-  return { ...services, caller, holding };
+  const context = { ...services, caller, holding };
+  if (request.method !== "POST") {
+    requireModestJson(queryOf(request.url).get("input") ?? "");
+    return { context, body: "" };
+  }
+  // tRPC would also run a mutation for a form, which any site can send.
+  if (!/^application\/json\s*(;|$)/i.test(request.get("content-type") ?? "")) {
+    throw new ApiError("InvalidInput", 'Send the input with "Content-Type: application/json".');
+  }
+  const bytes = await readBytes(request, MAX_BODY_BYTES, holding);
+  limits.spendOnSize(caller, "write", bytes.length);
+  const body = decodeText(bytes);
+  requireModestJson(body);
+  return { context, body };
 }
 
 /** Serves the router, at `/api/trpc`. */
@@ -45,20 +52,19 @@ export function trpcHandler(services: Services, { logger, metrics }: Service): R
   });
   return async (request, response) => {
     if (request.method === "TRACE") throw notFound("route"); // The Fetch API cannot express it.
-    request.body = request.method === "POST" ? "" : null;
-    const context = createContext(services, request, response).catch((error: unknown) => {
+    const admitted = admit(services, request, response).catch((error: unknown) => {
       throw toTrpcError(error);
     });
     // tRPC reports a refusal, so that each call of a batch and a subscription get it in their own format.
-    await Promise.allSettled([context]);
+    const { body } = await admitted.catch(() => ({ body: "" }));
     if (response.destroyed) return;
     const answer = await resolveResponse({
-      req: toWebRequest(request, response, request.body as string | null),
+      req: toWebRequest(request, response, request.method === "POST" ? body : null),
       error: null,
       path: request.path.slice(request.path.lastIndexOf("/") + 1),
       router: appRouter,
       maxBatchSize: MAX_BATCH_SIZE,
-      createContext: () => context,
+      createContext: async () => (await admitted).context,
       responseMeta: ({ errors: [error] }) => ({ headers: new Headers(error ? errorHeaders(explain(error)) : {}) }),
       onError({ error, path }) {
         failures.inc({ reason: reportError(explain(error), logger, { procedure: path }).reason });

@@ -38,6 +38,7 @@ export class AuditQueue {
   readonly #dropped: Counter;
   readonly #durations: Histogram<"decision">;
   readonly #unfiled: RequestRecord[] = [];
+  #bytes = Buffer.alloc(0);
 
   constructor(store: Store, capacity: number, service: Service) {
     this.#store = store;
@@ -90,7 +91,7 @@ export class AuditQueue {
     this.#file();
     const batch = this.#backlog.batch(BATCH_SIZE);
     try {
-      if (batch.length > 0) await sql`select record_requests(${`[${batch.join()}]`})`.execute(this.#store.db);
+      if (batch.length > 0) await sql`select record_requests(${this.#encode(batch)})`.execute(this.#store.db);
     } catch (error) {
       this.#logger.warn("Cannot write request records", { waiting: this.#backlog.size, error });
       // Class 22 is a fault in the data, which would block the queue for ever.
@@ -99,5 +100,13 @@ export class AuditQueue {
     }
     this.#backlog.dropBatch();
     return true;
+  }
+
+  /** Into the same bytes each time. Text this long would outlive the young heap, and bring on full collections. */
+  #encode(batch: readonly string[]): Buffer {
+    const text = `[${batch.join()}]`;
+    const length = Buffer.byteLength(text);
+    if (length > this.#bytes.length) this.#bytes = Buffer.alloc(2 * length);
+    return this.#bytes.subarray(0, this.#bytes.write(text));
   }
 }

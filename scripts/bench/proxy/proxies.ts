@@ -19,7 +19,7 @@ export interface Setting {
 export type Proxy = Program & { port: number };
 
 function chartNodeFlags(): string[] {
-  const flags = readFileSync("charts/humr/templates/proxy.yaml", "utf8").match(/--[a-z-]+-space-size=\d+/g);
+  const flags = readFileSync("charts/humr/templates/proxy.yaml", "utf8").match(/--[a-z][\w=-]+/g);
   if (!flags) throw new Error("The proxy's flags for Node are no longer where they were in the chart");
   return flags;
 }
