@@ -1,13 +1,13 @@
 {{- define "humr.proxySpec" -}}
 # In a lull V8 would shrink the heap and discard compiled code. The next burst would run at half speed for seconds, and
-# then need a full collection every second. A heap that grows by a fixed share stays small without that.
-command: [node, --no-memory-reducer, --heap-growing-percent=50, /opt/humr/humr.js]
+# then need a full collection every second. A heap that may only double stays small without that.
+command: [node, --no-memory-reducer, --heap-growing-percent=100, /opt/humr/humr.js]
 args: [proxy]
 env:
 {{- include "humr.onecliEnv" . }}
 - { name: CA_KEY_FILE, value: /etc/humr/ca/tls.key }
 {{- if not (contains "\"NODE_OPTIONS\"" (toJson .Values.proxy.extraEnv)) }}
-# Node would size the young heap by the memory limit. Smaller costs CPU, and larger lets spent buffers pile up.
+# Node would size the young heap by the memory limit. Smaller costs CPU, and larger only costs memory.
 - { name: NODE_OPTIONS, value: --max-semi-space-size=8 }
 {{- end }}
 {{ include "humr.onecliVolumes" (list . "tls.crt" "tls.key") }}

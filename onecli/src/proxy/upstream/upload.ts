@@ -1,6 +1,7 @@
 /** The direction from the agent to the destination. */
 import type { Socket } from "node:net";
 import type { Readable } from "node:stream";
+import { isArrayBuffer } from "node:util/types";
 import { AgentRequest } from "../agent-request.ts";
 import type { Exchange } from "../exchange.ts";
 import { BYTES_PER_REQUEST } from "../pacer.ts";
@@ -39,14 +40,25 @@ export function pour(exchange: Exchange, from: Readable, to: Socket, listener: U
   const valve = new Valve(exchange, source);
   from.on("data", (bytes: Buffer) => {
     listener.onProgress();
-    valve.passed(bytes.length, (chunked ? writeChunk(to, bytes) : to.write(bytes)) ? undefined : to);
+    valve.passed(bytes.length, (chunked ? writeChunk : writeAndFree)(to, bytes) ? undefined : to);
+  });
+}
+
+/**
+ * Node gives each piece memory of its own, outside the heap. Left to the collector, a fast upload's pieces would bring on
+ * a full collection every second, which every agent would wait for.
+ */
+function writeAndFree(socket: Socket, bytes: Buffer): boolean {
+  return socket.write(bytes, (error) => {
+    const { buffer } = bytes;
+    if (!error && isArrayBuffer(buffer) && buffer.byteLength === bytes.length) buffer.transfer(0);
   });
 }
 
 function writeChunk(socket: Socket, bytes: Buffer): boolean {
   socket.cork();
   socket.write(`${bytes.length.toString(16)}\r\n`);
-  socket.write(bytes);
+  writeAndFree(socket, bytes);
   const hasRoom = socket.write("\r\n");
   socket.uncork();
   return hasRoom;
