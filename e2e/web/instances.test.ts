@@ -62,12 +62,15 @@ test("an instance is edited, hibernated, woken, restarted and deleted", async ({
 
   await chooseAction(page, "Draft", "Edit");
   await field(page, "Name").fill(name);
+  // The first row stays blank, so the fault must be shown on what was the second.
   await button(page, "Add environment variable").click();
-  await field(page, "Variable 1 name").fill("HTTPS_PROXY");
-  await field(page, "Variable 1 value").fill("blue");
+  await button(page, "Add environment variable").click();
+  await field(page, "Variable 2 name").fill("HTTPS_PROXY");
+  await field(page, "Variable 2 value").fill("blue");
   page.expectRefusal(400);
   await button(page, "Save").click();
   await expect(page.getByRole("dialog").getByRole("alert")).toContainText("HTTPS_PROXY is set by Humr");
+  await expect(field(page, "Variable 1 name")).toHaveValue("HTTPS_PROXY");
   await expect(field(page, "Variable 1 name")).toHaveAttribute("aria-invalid", "true");
   await checkPage(page, "instance-edit");
   await field(page, "Variable 1 name").fill("COLOR");

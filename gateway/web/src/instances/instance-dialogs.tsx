@@ -13,10 +13,12 @@ import { formatDuration } from "../format.ts";
 type Values = Pick<Instance, "name" | "description" | "env">;
 type Form = UseFormReturnType<Values>;
 
-const withoutBlankRows = (values: Values): Values => ({
-  ...values,
-  env: values.env.filter(({ name, value }) => name || value),
-});
+/** Takes them out of the form too, so that a fault is shown on the row that the API means. */
+function dropBlankRows(form: Form): Values {
+  const env = form.values.env.filter(({ name, value }) => name || value);
+  form.setValues({ env });
+  return { ...form.values, env };
+}
 
 export const describeResources = ({ resources }: Template): string => {
   const { cpu, memory } = { ...resources.requests, ...resources.limits };
@@ -111,7 +113,7 @@ export function NewInstanceDialog(): ReactNode {
   const templateName = chosen ?? templates.data?.[0]?.id ?? "";
 
   const submit = async (): Promise<void> => {
-    const { id } = await create.mutateAsync({ ...withoutBlankRows(form.values), templateName });
+    const { id } = await create.mutateAsync({ ...dropBlankRows(form), templateName });
     await navigate(`/instances/${id}`);
   };
   return (
@@ -144,7 +146,7 @@ export function EditInstanceDialog({ instance: { id, name, description, env } }:
       title="Edit instance"
       submitLabel="Save"
       form={form}
-      onSubmit={() => update.mutateAsync({ id, ...withoutBlankRows(form.values) })}
+      onSubmit={() => update.mutateAsync({ id, ...dropBlankRows(form) })}
     >
       <Fields form={form} />
       {form.isDirty("env") && <Text c="dimmed">A change to the variables restarts a running instance.</Text>}
