@@ -1,5 +1,5 @@
 import { expect, test } from "@jest/globals";
-import { formatBytes, formatDuration, formatElapsed, formatRelative, parseFaults } from "./format.ts";
+import { formatBytes, formatDuration, formatElapsed, formatHost, formatRelative, parseFaults } from "./format.ts";
 
 test.each([
   [-5, "just now"],
@@ -21,6 +21,15 @@ test("amounts take the largest unit that fits", () => {
   ]);
   expect([90, 3600, 5400, 172_800].map(formatDuration)).toEqual(["90 seconds", "1 hour", "90 minutes", "2 days"]);
   expect([42.4, 3000, 119_600].map(formatElapsed)).toEqual(["42 ms", "3 s", "2 min 0 s"]);
+});
+
+test.each([
+  ["example.com", 443, "example.com"],
+  ["example.com", 8443, "example.com:8443"],
+  ["2001:db8::1", 443, "[2001:db8::1]"],
+  ["2001:db8::1", 8443, "[2001:db8::1]:8443"],
+])("%s with port %d is %s", (host, port, text) => {
+  expect(formatHost({ host, port })).toBe(text);
 });
 
 test.each([

@@ -66,6 +66,11 @@ export function formatBytes(bytes: number): string {
   return bytes === 0 ? "0" : `${formatNumber(bytes / 1024 ** power)} ${["B", "KiB", "MiB", "GiB", "TiB"][power] ?? ""}`;
 }
 
+/** As in a URL, and so as a rule takes it. */
+export function formatHost({ host, port }: { host: string; port: number }): string {
+  return (host.includes(":") ? `[${host}]` : host) + (port === 443 || port === 80 ? "" : `:${port}`);
+}
+
 /** Turns the API's `hostPattern: …; env.0.name: …` into the fields at fault and a line for each. */
 export function parseFaults(message: string): { path?: string; text: string }[] {
   return message.split(/; (?=[a-z][\w.[\]]*: )/).map((fault) => {

@@ -10,7 +10,7 @@ import { Loaded } from "../components/loaded.tsx";
 import { Empty } from "../components/page.tsx";
 import { Status, type StatusLook } from "../components/status.tsx";
 import { useGrantables } from "../credentials/access.tsx";
-import { formatDateTime, formatElapsed, toWords } from "../format.ts";
+import { formatDateTime, formatElapsed, formatHost, toWords } from "../format.ts";
 import { InstanceLink } from "../instances/instance.tsx";
 import { RuleDialog } from "../rules/rule-dialog.tsx";
 import type { View } from "./filters.ts";
@@ -33,8 +33,6 @@ const DECISIONS: Record<RequestEntry["decision"], StatusLook> = {
   invalid_request: { label: "Invalid request", color: "yellow" },
 };
 
-const hostOf = ({ host, port }: RequestEntry): string => (port === 443 || port === 80 ? host : `${host}:${port}`);
-
 function CredentialName({ id }: { id: string | null }): ReactNode {
   const { data } = useGrantables();
   return id && data && <Detail>with {data.find((item) => item.id === id)?.name ?? "a deleted credential"}</Detail>;
@@ -47,7 +45,7 @@ const REQUEST_COLUMNS: Column<RequestEntry>[] = [
     cell: (entry) => (
       <>
         <span className="mono">
-          {entry.method} {hostOf(entry)}
+          {entry.method} {formatHost(entry)}
           {entry.path}
         </span>
         <CredentialName id={entry.credentialId} />
@@ -90,7 +88,7 @@ function Remedy({ entry }: { entry: RequestEntry }): ReactNode {
     const allow = {
       name: `Allow ${entry.host}`.slice(0, 255),
       action: "allow",
-      hostPattern: hostOf(entry),
+      hostPattern: formatHost(entry),
       instanceId,
     } as const;
     return (
