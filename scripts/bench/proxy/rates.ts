@@ -7,7 +7,7 @@ import { addOwner } from "./owners.ts";
 import { startBareRelay, startMitmproxy, startOurs, type Proxy, type Setting } from "./proxies.ts";
 
 /** By CPU time, so that the compiler has done its work however busy the machine is: in all, and on each kind of work. */
-const WARM_UP_CPU_MICROS = { total: 16e6, each: 4e6 };
+const WARM_UP_CPU_MICROS = { total: 16e6, each: 12e6 };
 
 type Rounds<Name extends string> = Record<Name, LoadResult>[];
 
