@@ -19,6 +19,9 @@ const CREDENTIALS_TTL_MS = 30_000;
 const PING_MS = 5000;
 /** The API server's usual `Retry-After`. */
 const BUSY_RETRY_MS = 1000;
+/** An API server that has just started denies everybody, in these words, until it has read its roles. */
+const RBAC_DENIAL = / is forbidden: User "/;
+const STARTING_MS = 15_000;
 
 export interface RawRequest {
   method?: string;
@@ -57,6 +60,7 @@ export class KubeClient {
   readonly #beforeWrite: KubeClientOptions["beforeWrite"];
   readonly #agent = new https.Agent({ keepAlive: true, timeout: IDLE_CONNECTION_MS, maxFreeSockets: 64 });
   #credentials: { options: https.RequestOptions; expiresAt: number } | undefined;
+  #unreachableAt = -Infinity;
 
   constructor({ name, config = loadConfig(), beforeWrite }: KubeClientOptions) {
     const server = config.getCurrentCluster()?.server;
@@ -93,7 +97,7 @@ export class KubeClient {
     });
     const json = tryParseJson(body.toString());
     const status = response.statusCode ?? 0;
-    if (status < 200 || status > 299) throw new KubeError(status, json);
+    if (status < 200 || status > 299) throw this.#explain(new KubeError(status, json));
     if (json === undefined) throw new KubeUnavailableError("The answer of the Kubernetes API is not JSON");
     return json;
   }
@@ -113,6 +117,7 @@ export class KubeClient {
         if (response.statusCode === 401) this.#credentials = undefined;
         return response;
       } catch (cause) {
+        if (errorCode(cause) === "ECONNREFUSED") this.#unreachableAt = performance.now();
         // What killed this connection has probably killed the idle ones too.
         if (outgoing.reusedSocket) this.#dropIdleConnections();
         const isSafeToRepeat = outgoing.method === "GET" && outgoing.reusedSocket && errorCode(cause) === "ECONNRESET";
@@ -151,6 +156,13 @@ export class KubeClient {
 
   close(): void {
     this.#agent.destroy();
+  }
+
+  #explain(cause: KubeError): Error {
+    const mayBeStarting = performance.now() - this.#unreachableAt < STARTING_MS;
+    return mayBeStarting && cause.status === 403 && RBAC_DENIAL.test(cause.message)
+      ? new KubeUnavailableError("The Kubernetes API is still starting", { cause })
+      : cause;
   }
 
   #prefixed(path: string): string {
