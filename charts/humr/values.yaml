@@ -138,7 +138,7 @@ gateway:
   # CPU and memory of each pod.
   resources:
     requests: { cpu: 100m, memory: 192Mi }
-    limits: { memory: 512Mi }
+    limits: { memory: 768Mi }
   # Further environment variables, as in a container's `env`.
   extraEnv: []
   service:

@@ -19,7 +19,7 @@ env:
   "AGENTS_NAMESPACE" .Values.agents.namespace
   "DEFAULT_QUOTA" .Values.agents.quota) }}
 {{- if not (contains "\"NODE_OPTIONS\"" (toJson .Values.gateway.extraEnv)) }}
-# Under a 512Mi limit V8 would give its young generation 1 MiB, and collect it every few requests. The rest is the image's.
+# V8 would size its young generation by the memory limit, down to 1 MiB, and collect it too often. The rest is the image's.
 - { name: NODE_OPTIONS, value: --max-semi-space-size=8 --disable-warning=DEP0005 --disable-warning=DEP0169 }
 {{- end }}
 {{- include "humr.issuerEnv" . }}

@@ -8,8 +8,8 @@ import { startClient } from "./client.ts";
 import { GATEWAY_PORT, inNetworkOf, type PodProcess } from "./pods.ts";
 import type { User } from "./users.ts";
 
-/** The chart's default limit. */
-const MEMORY_LIMIT_MIB = 512;
+/** The rest of the chart's limit is for the instances, of which this suite has only two. */
+const MAX_PEAK_MIB = 512;
 const FLOODS = ["slowHeaders", "slowBodies", "tinyChunks", "junkTokens", "pipelines", "unreadFiles", "unreadAnswers"];
 
 /** The gateway's highest memory under one flood after another, while another user's every request must be answered. */
@@ -39,5 +39,5 @@ export async function measureFloods(bench: Bench, gateway: PodProcess, hostile: 
     console.log(`${name}: ${Math.round(seen.peakMiB)} MiB`);
     peaks.push(seen.peakMiB);
   }
-  bench.report({ key: "gatewayFloodedMiB", samples: [Math.max(...peaks)], target: { atMost: MEMORY_LIMIT_MIB } });
+  bench.report({ key: "gatewayFloodedMiB", samples: [Math.max(...peaks)], target: { atMost: MAX_PEAK_MIB } });
 }
