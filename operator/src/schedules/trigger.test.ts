@@ -43,6 +43,29 @@ test("without a command, a file that Humr's images accept is delivered", () => {
   }
 });
 
+test("the longest task arrives byte for byte, and a command need not read it", () => {
+  const task = "\\n%s \u0001\u0081é😀\u2028\t".repeat(10_000).slice(0, 100_000).toWellFormed();
+  const long = { ...input, spec: { task } };
+  const trigger = buildTrigger({ command: ["cat"] }, long);
+  expect(execute(trigger)).toMatchObject({ status: 0, stdout: trigger.stdin });
+  expect(execute(buildTrigger({ command: ["true"] }, long)).status).toBe(0);
+});
+
+test.each([0, 20, -1])("a payload that is cut at %d starts no command and delivers no file", (end) => {
+  const directory = mkdtempSync(join(tmpdir(), "humr-trigger-"));
+  try {
+    const triggers = [{ directory }, { command: ["touch", join(directory, "started")] }].map((settings) =>
+      buildTrigger(settings, input),
+    );
+    const statuses = triggers.map(({ command, stdin }) => execute({ command, stdin: stdin.slice(0, end) }).status);
+    expect([statuses, readdirSync(directory)]).toEqual([[1, 1], []]);
+    triggers.forEach(execute);
+    expect(readdirSync(directory)).toEqual(["1234.json", "started"]);
+  } finally {
+    rmSync(directory, { recursive: true });
+  }
+});
+
 test("only a run with no exit code can have left processes", () => {
   const [current, skipped] = [{ result: "running", startedAt: "3" }, { result: "skipped" }];
   const interrupted = { result: "interrupted", startedAt: "1" };

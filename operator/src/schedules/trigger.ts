@@ -7,6 +7,12 @@ import { digest } from "../digest.ts";
 /** Every process of a run inherits this variable, which is how they are found again. */
 const RUN_VARIABLE = "HUMR_RUN_ID";
 
+/**
+ * Passes the payload on only once its final newline has come. If the connection breaks before that, standard input just
+ * ends, and the agent would be given half a task or none.
+ */
+const WHOLE_PAYLOAD = `IFS= read -r humr_payload || exit 1; printf '%s\\n' "$humr_payload"`;
+
 export interface Trigger {
   command: string[];
   stdin: string;
@@ -45,7 +51,7 @@ export function buildTrigger({ command, directory }: TemplateSpec["trigger"], in
   const shell = (script: string, ...args: string[]): string[] => [
     "sh",
     "-c",
-    `export ${RUN_VARIABLE}=${runId}; ${script}`,
+    `export ${RUN_VARIABLE}=${runId}; ${WHOLE_PAYLOAD} | { ${script}; }`,
     "sh",
     ...args,
   ];
