@@ -14,16 +14,18 @@ export class LogFollower {
   follow({ metadata, status }, onLine) {
     const containers = [...(status.initContainerStatuses ?? []), ...(status.containerStatuses ?? [])];
     for (const { name, containerID, state } of containers) {
-      const progress = this.#containers.get(containerID) ?? { after: this.since.toISOString(), isBusy: false };
-      if (state.waiting || progress.isBusy) continue;
-      this.#containers.set(containerID, progress);
+      // Not by its id: a log is asked for by name, and the container may have restarted since the pod was read.
+      const key = `${metadata.uid}/${name}`;
+      const progress = this.#containers.get(key) ?? { after: this.since.toISOString(), isBusy: false };
+      if (state.waiting || progress.isBusy || progress.endedId === containerID) continue;
+      this.#containers.set(key, progress);
       progress.isBusy = true;
       const query = { container: name, follow: true, timestamps: true, sinceTime: progress.after };
       const path = withQuery(`/api/v1/namespaces/${metadata.namespace}/pods/${metadata.name}/log`, query);
-      this.#read(path, progress, onLine).then(
-        () => (progress.isBusy = Boolean(state.terminated)),
-        () => (progress.isBusy = false),
-      );
+      this.#read(path, progress, onLine)
+        .then(() => state.terminated && (progress.endedId = containerID))
+        .catch(() => undefined)
+        .finally(() => (progress.isBusy = false));
     }
   }
 

@@ -18,12 +18,15 @@ export function printEffects(fault, attempts) {
 }
 
 /** A rule that had nothing to check fails too. */
+const holds = ({ checked, violations }) => checked > 0 && violations.length === 0;
+
+/** Broken rules come last, where the end of a log shows them. */
 export function printVerdicts(verdicts) {
   console.log();
-  for (const { text, checked, violations } of verdicts) {
-    const holds = checked > 0 && violations.length === 0;
-    if (!holds) process.exitCode = 1;
-    console.log(`${holds ? "✓" : "✗"} ${text} (${checked} checked)`);
+  for (const verdict of verdicts.toSorted((one, other) => holds(other) - holds(one))) {
+    const { text, checked, violations } = verdict;
+    if (!holds(verdict)) process.exitCode = 1;
+    console.log(`${holds(verdict) ? "✓" : "✗"} ${text} (${checked} checked)`);
     const distinct = [...new Set(violations)];
     for (const violation of distinct.slice(0, MAX_VIOLATIONS)) console.log(`    ${violation}`);
     if (distinct.length > MAX_VIOLATIONS) console.log(`    and ${distinct.length - MAX_VIOLATIONS} more`);
