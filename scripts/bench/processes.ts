@@ -1,6 +1,6 @@
 import { execFileSync, spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, readdirSync, readFileSync, rmdirSync, writeFileSync } from "node:fs";
+import { existsSync, mkdtempSync, readdirSync, readFileSync, rmdirSync, writeFileSync } from "node:fs";
 import { connect, createServer, type AddressInfo } from "node:net";
 import { join } from "node:path";
 import { sleep } from "@humr/lib/async";
@@ -94,7 +94,11 @@ export async function onLoadCore<T>(work: () => Promise<T>): Promise<T> {
 /** From now on the process and its children run only when nothing else wants their core. */
 export function makeIdlePriority(pid: number): void {
   const children = readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8").match(/\d+/g) ?? [];
-  for (const each of [String(pid), ...children]) spawnSync("chrt", ["--idle", "--pid", "0", each]);
+  for (const each of [String(pid), ...children]) {
+    const { status, stderr, error } = spawnSync("chrt", ["--idle", "--pid", "0", each], { encoding: "utf8" });
+    // A child may have ended meanwhile.
+    if (status !== 0 && existsSync(`/proc/${each}`)) throw error ?? new Error(stderr);
+  }
 }
 
 /**

@@ -17,7 +17,8 @@ const MAX_BODY_BYTES = 512 * 1024;
 
 interface Admitted {
   context: Context;
-  body: string;
+  /** Null unless it is a POST. */
+  body: string | null;
 }
 
 /** Reads the body too, which tRPC would collect for anyone, uncounted and at any pace. @throws ApiError */
@@ -29,7 +30,7 @@ async function admit(services: Services, request: Request, response: Response): 
   const context = { ...services, caller, holding };
   if (request.method !== "POST") {
     requireModestJson(queryOf(request.url).get("input") ?? "");
-    return { context, body: "" };
+    return { context, body: null };
   }
   // tRPC would also run a mutation for a form, which any site can send.
   if (!/^application\/json\s*(;|$)/i.test(request.get("content-type") ?? "")) {
@@ -56,10 +57,10 @@ export function trpcHandler(services: Services, { logger, metrics }: Service): R
       throw toTrpcError(error);
     });
     // tRPC reports a refusal, so that each call of a batch and a subscription get it in their own format.
-    const { body } = await admitted.catch(() => ({ body: "" }));
+    const { body } = await admitted.catch(() => ({ body: null }));
     if (response.destroyed) return;
     const answer = await resolveResponse({
-      req: toWebRequest(request, response, request.method === "POST" ? body : null),
+      req: toWebRequest(request, response, body),
       error: null,
       path: request.path.slice(request.path.lastIndexOf("/") + 1),
       router: appRouter,

@@ -1,4 +1,5 @@
 import { ANNOTATION, LABEL } from "@humr/crds/labels";
+import { formatAuthority } from "@humr/lib/authority";
 import type { Collection } from "@humr/lib/kube/collection";
 import type { Pod, Stored } from "@humr/lib/kube/resources";
 import { ApiError } from "../errors.ts";
@@ -35,7 +36,7 @@ function originOf({ spec, status }: Pod): string | undefined {
   const port = container?.ports?.find(({ name }) => name === "http")?.containerPort;
   const address = status?.podIP;
   if (!isReady || !address || !port) return undefined;
-  return `http://${address.includes(":") ? `[${address}]` : address}:${port}`;
+  return `http://${formatAuthority({ host: address, port })}`;
 }
 
 export const isServing = (pod: AgentPod): pod is ServingPod => pod.origin !== undefined;

@@ -1,3 +1,5 @@
+import { formatAuthority } from "@humr/lib/authority";
+
 const UNITS = [
   ["year", 365 * 86_400],
   ["month", 30 * 86_400],
@@ -68,7 +70,7 @@ export function formatBytes(bytes: number): string {
 
 /** As in a URL, and so as a rule takes it. */
 export function formatHost({ host, port }: { host: string; port: number }): string {
-  return (host.includes(":") ? `[${host}]` : host) + (port === 443 || port === 80 ? "" : `:${port}`);
+  return formatAuthority({ host, port: port === 443 || port === 80 ? undefined : port });
 }
 
 /** Turns the API's `hostPattern: …; env.0.name: …` into the fields at fault and a line for each. */

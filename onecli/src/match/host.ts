@@ -1,4 +1,5 @@
 import { isIP } from "node:net";
+import { formatAuthority } from "@humr/lib/authority";
 import ipaddr from "ipaddr.js";
 import { getDomain } from "tldts";
 import { invalid } from "../errors.ts";
@@ -25,10 +26,6 @@ export function parseAuthority(text: string): Authority | undefined {
   const hostname = URL.parse(`http://${name}`)?.hostname.replace(/\.$/, "") ?? "";
   if (hostname.startsWith("[")) return { host: ipaddr.process(hostname.slice(1, -1)).toString(), port };
   return hostname.length <= 253 && DNS_NAME.test(hostname) ? { host: hostname, port } : undefined;
-}
-
-export function formatAuthority({ host, port }: Authority): string {
-  return (host.includes(":") ? `[${host}]` : host) + (port === undefined ? "" : `:${port}`);
 }
 
 /** Reads a pattern as a person types or pastes it. @throws RequestError */

@@ -5,9 +5,10 @@ import { connect, isIP, type LookupFunction, type OnReadOpts, type Socket, type 
 import { unescape } from "node:querystring";
 import { addAbortSignal } from "node:stream";
 import { connect as connectTls, createSecureContext, getCACertificates, type SecureContext } from "node:tls";
+import { formatAuthority } from "@humr/lib/authority";
 import { LRUCache } from "lru-cache";
 import type { buildConnector } from "undici";
-import { formatAuthority, matchesHost, parseAuthority } from "../match/host.ts";
+import { matchesHost, parseAuthority } from "../match/host.ts";
 import type { ServerConfig } from "../settings.ts";
 import { readCertificates } from "./certificates.ts";
 import type { Guard } from "./guard.ts";

@@ -1,11 +1,12 @@
 /** Hostile text against what reads and rewrites requests. FUZZ_RUNS multiplies the runs, and FUZZ_SEED varies them. */
 import { once } from "node:events";
 import { connect } from "node:net";
+import { formatAuthority } from "@humr/lib/authority";
 import { afterAll, beforeAll, describe, expect, test } from "@jest/globals";
 import * as fc from "fast-check";
 import { proxyAuthorization } from "../../test/agent.ts";
 import { startStack } from "../../test/stack.ts";
-import { formatAuthority, parseAuthority, parseHostPattern } from "../match/host.ts";
+import { parseAuthority, parseHostPattern } from "../match/host.ts";
 import { mightMatchPath, normalizePathPattern, parsePathPattern, readPath, surelyMatchesPath } from "../match/path.ts";
 import { buildOutbound, compileInjection } from "./injection.ts";
 import { buildOrigin, parseAgentToken, parseTarget } from "./target.ts";

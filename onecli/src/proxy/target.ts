@@ -1,6 +1,7 @@
 /** Reads where a request is going, and who sends it. */
 import type { IncomingMessage } from "node:http";
-import { formatAuthority, parseAuthority } from "../match/host.ts";
+import { formatAuthority } from "@humr/lib/authority";
+import { parseAuthority } from "../match/host.ts";
 import { readPath, type PathReadings } from "../match/path.ts";
 
 export interface Origin {
