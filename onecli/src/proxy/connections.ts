@@ -1,4 +1,5 @@
 import type { Socket } from "node:net";
+import { Roster } from "@humr/lib/roster";
 import type { ProxyConfig } from "../settings.ts";
 import { Slots } from "../slots.ts";
 import type { AgentResponse } from "./agent-request.ts";
@@ -27,6 +28,8 @@ export interface Connection {
   isClosed: boolean;
   /** Aborts when it closes. Only a connection that has had to wait has one. */
   waiting?: AbortController;
+  /** Takes it off the list of those without a valid token, and tells whether it was on it. */
+  readonly unlist: () => boolean;
   /** Whom it counts against, from its first valid token on. */
   holder?: Holder;
   tunnel?: { origin: Origin; token: string };
@@ -37,12 +40,20 @@ export interface Connection {
   readonly pending: Pending[];
 }
 
+function destroy(this: Socket): void {
+  this.destroy();
+}
+
+/** Node keeps a closed TLS socket until a full garbage collection. Without this, it would keep all that listened too. */
+function dropListeners(this: Socket): void {
+  this.removeAllListeners().on("error", destroy);
+}
+
 /** Keeps the open connections and requests within their limits, and frees all that one held when it closes. */
 export class Connections {
   readonly #bySocket = new WeakMap<Socket, Connection>();
-  readonly #open = new Set<Connection>();
-  /** The oldest first. */
-  readonly #anonymous = new Map<Connection, Socket>();
+  readonly #open = new Roster<Connection>();
+  readonly #anonymous = new Roster<Socket>();
   readonly #anonymousBySource: Slots;
   readonly #pipelined = new Slots(MAX_PIPELINED);
   readonly #connections: Capacity;
@@ -71,18 +82,13 @@ export class Connections {
     if (this.#bySocket.has(socket)) return;
     const source = socket.remoteAddress;
     if (source === undefined || !this.#anonymousBySource.tryTake(source)) return void socket.destroy();
-    const connection: Connection = { source, isClosed: false, challenges: 0, restsUntil: 0, pending: [] };
-    this.#open.add(connection);
-    this.#anonymous.set(connection, socket);
-    // Were the newest refused instead, a few addresses that say nothing could keep everybody out.
-    for (const [oldest, oldestSocket] of this.#anonymous) {
-      if (this.#anonymous.size <= MAX_ANONYMOUS) break;
-      this.#endAnonymity(oldest);
-      oldestSocket.destroy();
-    }
+    const unlist = this.#anonymous.add(socket);
+    const connection: Connection = { source, unlist, isClosed: false, challenges: 0, restsUntil: 0, pending: [] };
+    const forget = this.#open.add(connection);
     this.attach(connection, socket);
-    socket.once("close", () => {
-      this.#open.delete(connection);
+    if (this.#anonymous.size > MAX_ANONYMOUS) this.#evictOldest();
+    socket.on("close", () => {
+      forget();
       connection.isClosed = true;
       connection.waiting?.abort("closed");
       for (const held of [...connection.pending]) this.#finish(connection, held);
@@ -94,7 +100,7 @@ export class Connections {
   /** Makes this socket, such as the TLS one inside a tunnel, stand for the connection. */
   attach(connection: Connection, socket: Socket): void {
     this.#bySocket.set(socket, connection);
-    socket.on("error", () => socket.destroy());
+    socket.on("error", destroy).on("close", dropListeners);
   }
 
   /** Call it only while the connection is open. @throws Refusal */
@@ -122,8 +128,15 @@ export class Connections {
     held.exchange = exchange;
   }
 
+  /** Were the newest refused instead, a few addresses that say nothing could keep everybody out. */
+  #evictOldest(): void {
+    const [oldest] = this.#anonymous;
+    const connection = oldest && this.of(oldest.destroy());
+    if (connection) this.#endAnonymity(connection);
+  }
+
   #endAnonymity(connection: Connection): void {
-    if (this.#anonymous.delete(connection)) this.#anonymousBySource.release(connection.source);
+    if (connection.unlist()) this.#anonymousBySource.release(connection.source);
   }
 
   #finish({ pending, source }: Connection, held: Pending): void {
