@@ -7,8 +7,8 @@ import { LRUCache } from "lru-cache";
 import type { Holder } from "./limits.ts";
 import type { Target } from "./target.ts";
 
-/** Work is counted in plain requests, by the time that it takes. */
-export const COST = { handshake: 20, certificate: 20, stranger: 10 };
+/** Work is counted in plain requests, by the time that it takes. A handshake counts for more: nobody can get in between. */
+export const COST = { handshake: 40, certificate: 20, stranger: 10 };
 
 export const BYTES_PER_REQUEST = 32 * 1024;
 
