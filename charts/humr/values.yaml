@@ -137,7 +137,7 @@ gateway:
   replicas: 2
   # CPU and memory of each pod.
   resources:
-    requests: { cpu: 100m, memory: 192Mi }
+    requests: { cpu: 100m, memory: 320Mi }
     limits: { memory: 768Mi }
   # Further environment variables, as in a container's `env`.
   extraEnv: []

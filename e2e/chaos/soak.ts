@@ -1,9 +1,12 @@
 // `make soak`. docs/outages.md has the method.
+import { readFileSync } from "node:fs";
 import { sleep } from "@humr/lib/async";
 import { checkFlatness, trendsOf } from "../../scripts/chaos/flatness.ts";
+import { IN_RELEASE, kubectl } from "../support/cluster.ts";
 import { runChurn } from "./churn.ts";
+import { readyPodsOf, SERVICES } from "./kube.ts";
 import { printVerdicts } from "./report.ts";
-import { Session } from "./session.ts";
+import { fail, Session } from "./session.ts";
 
 /** A service that does nothing is flat too, so the work must succeed. */
 const MIN_SUCCESS = 0.98;
@@ -38,16 +41,31 @@ function printTrends(samples) {
   console.table(rows);
 }
 
+/**
+ * A quarter can pass without a full collection, and its lowest heap would then count garbage. So one is made late in
+ * each of the two quarters that are compared, where it hardly moves their median of resident memory.
+ */
+async function collectGarbage(start, signal) {
+  const script = readFileSync(new URL("collect-garbage.js", import.meta.url), "utf8");
+  for (const share of [0.47, 0.97]) {
+    await sleep(Math.max(start + share * minutes * 60_000 - Date.now(), 0), signal);
+    for (const { metadata } of signal.aborted ? [] : await readyPodsOf(...SERVICES))
+      await kubectl(["exec", metadata.name, ...IN_RELEASE, "--", "node", "--input-type=module", "--eval", script]);
+  }
+}
+
 const session = new Session({ name: "soak", seed: "soak", pauseMs: 400 });
 let samples, churning;
 console.log(`Soaking for ${minutes} minutes`);
 const verdicts = await session.run(async () => {
   const start = Date.now();
   churning = runChurn(session);
+  const collecting = collectGarbage(start, session.interrupted).catch(fail);
   for (let done = 0; done < minutes && !session.interrupted.aborted; done++) {
     await sleep(Math.min(minutes - done, 1) * 60_000, session.interrupted);
     console.log(`  Minute ${done + 1}: ${session.history.attempts.length} attempts`);
   }
+  await collecting;
   samples = session.samples.filter(({ at }) => at >= start);
 });
 await churning;

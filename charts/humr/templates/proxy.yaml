@@ -1,7 +1,7 @@
 {{- define "humr.proxySpec" -}}
 # In a lull V8 would shrink the heap and discard compiled code. The next burst would run at half speed for seconds, and
-# then need a full collection every second. A heap that may only grow by half stays small without that.
-command: [node, --no-memory-reducer, --heap-growing-percent=50, /opt/humr/humr.js]
+# then need a full collection every second. A heap that may only double stays small without that.
+command: [node, --no-memory-reducer, --heap-growing-percent=100, /opt/humr/humr.js]
 args: [proxy]
 env:
 {{- include "humr.onecliEnv" . }}

@@ -133,6 +133,8 @@ export class ProxyServer {
       openTunnel(socket, { secureContext, timeoutMs: this.#handshakeMs }, (inner, secure) => {
         connection.tunnel = { origin: buildOrigin(host, port, secure), token };
         connections.attach(connection, inner);
+        // An agent that has hung up on an idle tunnel would not read a TLS farewell, which takes three system calls.
+        inner.on("end", () => connection.pending.length === 0 && inner.destroy());
         this.#readHttp(inner);
       });
     } catch (error) {
