@@ -19,6 +19,7 @@ COPY gateway/web/package.json gateway/web/
 COPY lib/package.json lib/
 COPY onecli/package.json onecli/
 COPY operator/package.json operator/
+COPY runtime/package.json runtime/
 COPY scripts/package.json scripts/
 RUN npm ci --workspaces --include-workspace-root=false --ignore-scripts --prefer-offline
 

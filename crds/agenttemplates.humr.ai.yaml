@@ -108,6 +108,96 @@ spec:
                   type: array
                   items:
                     type: string
+                runtime:
+                  description: Makes Humr's runtime the main process, for chat, files and lasting terminals. The image must have it. A command is run beside it.
+                  type: object
+                  properties:
+                    agent:
+                      description: The command that speaks ACP on standard input and output. Without it there is no chat.
+                      minItems: 1
+                      maxItems: 256
+                      type: array
+                      items:
+                        type: string
+                    workdir:
+                      description: Where the agent and terminals start, relative to HOME. It is made if it is missing.
+                      default: "."
+                      type: string
+                      maxLength: 255
+                      pattern: ^(\.|\.?[A-Za-z0-9_][A-Za-z0-9_.-]*(\/\.?[A-Za-z0-9_][A-Za-z0-9_.-]*)*)$
+                needs:
+                  description: What New instance asks the user for. It grants and allows nothing by itself.
+                  type: object
+                  properties:
+                    credentials:
+                      description: The agent works with any one of these.
+                      default: []
+                      maxItems: 8
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          type:
+                            description: The credential's type.
+                            default: generic
+                            type: string
+                            enum:
+                              - generic
+                              - anthropic
+                              - openai
+                              - github
+                              - google
+                          host:
+                            description: Where it is sent. Defaults to the type's host. For a generic one the user is asked.
+                            type: string
+                            maxLength: 255
+                            pattern: ^(\*\.)?[A-Za-z0-9]([A-Za-z0-9.-]*[A-Za-z0-9])?(:[0-9]{1,5})?$
+                          label:
+                            description: What users see. Defaults to the type's name.
+                            type: string
+                            minLength: 1
+                            maxLength: 100
+                          hint:
+                            description: A sentence on what to enter.
+                            type: string
+                            maxLength: 500
+                          variables:
+                            description: What else the agent must be told to use this credential, such as an address and a model.
+                            default: []
+                            maxItems: 4
+                            type: array
+                            items:
+                              type: object
+                              required:
+                                - name
+                                - label
+                              properties:
+                                name:
+                                  description: The instance's variable that gets the answer.
+                                  type: string
+                                  maxLength: 128
+                                  pattern: ^[A-Za-z_][A-Za-z0-9_]*$
+                                  x-kubernetes-validations:
+                                    - rule: "!self.matches('(?i)^(HUMR_.*|HTTP_PROXY|HTTPS_PROXY|ALL_PROXY|NO_PROXY|NODE_USE_ENV_PROXY|GIT_HTTP_PROXY_AUTHMETHOD|SSL_CERT_FILE|SSL_CERT_DIR|NODE_EXTRA_CA_CERTS|GIT_SSL_CAINFO|CURL_CA_BUNDLE|REQUESTS_CA_BUNDLE|ADK_INSTANCE_ID)$')"
+                                      message: is set by Humr and cannot be changed
+                                label:
+                                  description: What the user is asked for.
+                                  type: string
+                                  minLength: 1
+                                  maxLength: 100
+                                example:
+                                  description: Shown in the empty field.
+                                  type: string
+                                  maxLength: 200
+                    hosts:
+                      description: Other hosts that it calls, such as a package registry.
+                      default: []
+                      maxItems: 32
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 255
+                        pattern: ^(\*\.)?[A-Za-z0-9]([A-Za-z0-9.-]*[A-Za-z0-9])?(:[0-9]{1,5})?$
                 port:
                   description: The port on which the agent serves HTTP.
                   default: 8080
@@ -147,7 +237,7 @@ spec:
                               type: string
                               maxLength: 2048
                             port:
-                              description: Defaults to the template's port.
+                              description: Defaults to the template's port, or to the runtime's if that runs no command.
                               type: integer
                               minimum: 1
                               maximum: 65535
@@ -156,7 +246,7 @@ spec:
                           type: object
                           properties:
                             port:
-                              description: Defaults to the template's port.
+                              description: Defaults to the template's port, or to the runtime's if that runs no command.
                               type: integer
                               minimum: 1
                               maximum: 65535
@@ -210,7 +300,7 @@ spec:
                               type: string
                               maxLength: 2048
                             port:
-                              description: Defaults to the template's port.
+                              description: Defaults to the template's port, or to the runtime's if that runs no command.
                               type: integer
                               minimum: 1
                               maximum: 65535
@@ -219,7 +309,7 @@ spec:
                           type: object
                           properties:
                             port:
-                              description: Defaults to the template's port.
+                              description: Defaults to the template's port, or to the runtime's if that runs no command.
                               type: integer
                               minimum: 1
                               maximum: 65535
@@ -273,7 +363,7 @@ spec:
                               type: string
                               maxLength: 2048
                             port:
-                              description: Defaults to the template's port.
+                              description: Defaults to the template's port, or to the runtime's if that runs no command.
                               type: integer
                               minimum: 1
                               maximum: 65535
@@ -282,7 +372,7 @@ spec:
                           type: object
                           properties:
                             port:
-                              description: Defaults to the template's port.
+                              description: Defaults to the template's port, or to the runtime's if that runs no command.
                               type: integer
                               minimum: 1
                               maximum: 65535

@@ -7,7 +7,8 @@ const mayImport = {
   operator: ["crds", "lib"],
   gateway: ["crds", "lib"],
   onecli: ["lib"],
-  cli: ["crds", "lib", "operator", "gateway", "onecli"],
+  runtime: ["lib"],
+  cli: ["crds", "lib", "operator", "gateway", "onecli", "runtime"],
 };
 const workspaces = [...Object.keys(mayImport), "scripts", "e2e"];
 

@@ -21,7 +21,9 @@ const absolutePath = z
     'must be an absolute path of letters, digits, "_", "." and "-", with no "/" at its end',
   );
 
-const probePort = port.optional().describe("Defaults to the template's port.");
+const probePort = port
+  .optional()
+  .describe("Defaults to the template's port, or to the runtime's if that runs no command.");
 const probeSchema = withRule(
   z.object({
     httpGet: z
@@ -121,6 +123,57 @@ const placementSchema = z.object({
   priorityClassName: objectName.optional().describe("A PriorityClass."),
 });
 
+/** Where an image must have the runtime, and the port on which that listens. */
+export const RUNTIME = { program: "/opt/humr/bin/humr", port: 7707, portName: "runtime" } as const;
+
+const runtimeSchema = z.object({
+  agent: command
+    .optional()
+    .describe("The command that speaks ACP on standard input and output. Without it there is no chat."),
+  workdir: z
+    .string()
+    .max(255)
+    .regex(
+      /^(\.|\.?[A-Za-z0-9_][A-Za-z0-9_.-]*(\/\.?[A-Za-z0-9_][A-Za-z0-9_.-]*)*)$/,
+      'must be a folder under HOME, or "."',
+    )
+    .default(".")
+    .describe("Where the agent and terminals start, relative to HOME. It is made if it is missing."),
+});
+
+const label = z.string().min(1).max(100);
+const host = z
+  .string()
+  .max(255)
+  .regex(/^(\*\.)?[A-Za-z0-9]([A-Za-z0-9.-]*[A-Za-z0-9])?(:[0-9]{1,5})?$/, "must be a host, such as api.example.com");
+
+const credentialNeedSchema = z.object({
+  type: z
+    .enum(["generic", "anthropic", "openai", "github", "google"])
+    .default("generic")
+    .describe("The credential's type."),
+  host: host.optional().describe("Where it is sent. Defaults to the type's host. For a generic one the user is asked."),
+  label: label.optional().describe("What users see. Defaults to the type's name."),
+  hint: z.string().max(500).optional().describe("A sentence on what to enter."),
+  variables: z
+    .array(
+      z.object({
+        name: envVarSchema.shape.name.describe("The instance's variable that gets the answer."),
+        label: label.describe("What the user is asked for."),
+        example: z.string().max(200).optional().describe("Shown in the empty field."),
+      }),
+    )
+    .max(4)
+    .default([])
+    .describe("What else the agent must be told to use this credential, such as an address and a model."),
+});
+
+const needsSchema = z.object({
+  credentials: z.array(credentialNeedSchema).max(8).default([]).describe("The agent works with any one of these."),
+  hosts: z.array(host).max(32).default([]).describe("Other hosts that it calls, such as a package registry."),
+});
+export type Needs = z.infer<typeof needsSchema>;
+
 export const templateSpecSchema = z.object({
   displayName: displayNameSchema.optional().describe("The name that users see. Defaults to the object's name."),
   description: descriptionSchema.optional().describe("What the agent is for, as users see it."),
@@ -137,6 +190,14 @@ export const templateSpecSchema = z.object({
     .describe("Registry logins for the image."),
   command: command.optional().describe("Replaces the image's entry point."),
   args: z.array(z.string()).max(256).optional().describe("Replaces the image's arguments."),
+  runtime: runtimeSchema
+    .optional()
+    .describe(
+      "Makes Humr's runtime the main process, for chat, files and lasting terminals. The image must have it. A command is run beside it.",
+    ),
+  needs: needsSchema
+    .optional()
+    .describe("What New instance asks the user for. It grants and allows nothing by itself."),
   port: port.default(8080).describe("The port on which the agent serves HTTP."),
   probes: probesSchema
     .prefault({

@@ -9,7 +9,7 @@ import type { Access } from "./access.ts";
 import { isRunning } from "./pod.ts";
 import { openShell } from "./shell.ts";
 import { attach, cells, MAX_BUFFERED_BYTES } from "./terminal-link.ts";
-import type { TerminalEvent } from "./terminal-protocol.ts";
+import type { TerminalEvent } from "@humr/lib/runtime/terminal-protocol";
 import type { Visit } from "./visits.ts";
 
 const TERMINAL = /^\/api\/instances\/([^/?]+)\/terminal(?:\?|$)/;

@@ -1,4 +1,4 @@
-import { DEFAULT_MOUNT_SIZE, type TemplateSpec } from "@humr/crds/template";
+import { DEFAULT_MOUNT_SIZE, type Needs, type TemplateSpec } from "@humr/crds/template";
 import { parseDurationMs } from "@humr/crds/units";
 import { notFound } from "../errors.ts";
 import type { CachedTemplate, Cluster } from "./cluster.ts";
@@ -15,6 +15,9 @@ export interface Template {
   volumes: { path: string; size: string }[];
   /** 0 is never. */
   idleTimeoutSeconds: number;
+  /** With it, instances have files and lasting terminals, and with an agent also chat. */
+  runtime: { hasAgent: boolean } | null;
+  needs: Needs;
 }
 
 function toTemplate({ id, spec }: CachedTemplate): Template {
@@ -23,7 +26,9 @@ function toTemplate({ id, spec }: CachedTemplate): Template {
     persist ? { path, size } : [],
   );
   const idleTimeoutSeconds = parseDurationMs(spec.idleTimeout) / 1000;
-  return { id, name: id, displayName, description, image, resources, volumes, idleTimeoutSeconds };
+  const runtime = spec.runtime ? { hasAgent: spec.runtime.agent !== undefined } : null;
+  const needs = spec.needs ?? { credentials: [], hosts: [] };
+  return { id, name: id, displayName, description, image, resources, volumes, idleTimeoutSeconds, runtime, needs };
 }
 
 export function listTemplates({ templates }: Cluster): Template[] {

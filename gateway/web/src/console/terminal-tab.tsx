@@ -1,4 +1,4 @@
-import type { TerminalEvent } from "@humr/gateway/relay/terminal-protocol";
+import type { TerminalEvent } from "@humr/lib/runtime/terminal-protocol";
 import { Button, Checkbox, Group, Text } from "@mantine/core";
 import { useLocalStorage } from "@mantine/hooks";
 import { Moon } from "lucide-react";

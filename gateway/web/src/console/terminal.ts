@@ -1,5 +1,5 @@
 import "@xterm/xterm/css/xterm.css";
-import type { TerminalAck, TerminalEvent, TerminalResize } from "@humr/gateway/relay/terminal-protocol";
+import type { TerminalAck, TerminalEvent, TerminalResize } from "@humr/lib/runtime/terminal-protocol";
 import { FitAddon } from "@xterm/addon-fit";
 import { Terminal } from "@xterm/xterm";
 import { adaptXtermToCsp } from "./xterm-csp.ts";

@@ -1,6 +1,6 @@
 // The text frames of the terminal socket, as JSON. Binary frames carry the terminal's bytes, in both directions.
 
-/** From the gateway. `exit` and `error` come last. */
+/** To the client. `exit` and `error` come last. */
 export type TerminalEvent =
   | { type: "waking" }
   | { type: "ready" }
