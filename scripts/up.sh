@@ -15,10 +15,18 @@ build_images() {
   done
 }
 
-install_chart() {
-  kubectl apply --server-side --force-conflicts -f scripts/cluster/namespace.yaml -f charts/humr/crds/
+# Servers read their certificate as they start, so a renewed one restarts them.
+install_certificate() {
+  local installed
+  installed=$(secret local-tls tls.crt 2>/dev/null) || installed=
   kubectl --namespace humr create secret generic local-tls --from-file="$TLS"/{ca.crt,tls.crt,tls.key} \
     --dry-run=client --output yaml | kubectl apply --server-side --force-conflicts -f -
+  [ -z "$installed" ] || [ "$installed" = "$(cat "$TLS/tls.crt")" ] || kubectl --namespace humr rollout restart deployments
+}
+
+install_chart() {
+  kubectl apply --server-side --force-conflicts -f scripts/cluster/namespace.yaml -f charts/humr/crds/
+  install_certificate
   # An interrupted run leaves its revision pending, and Helm then refuses every upgrade.
   kubectl --namespace humr delete secret --selector 'owner=helm,name=humr,status in (pending-install,pending-upgrade)'
   helm upgrade --install humr charts/humr --namespace humr --skip-crds --take-ownership --force-conflicts --history-max 5 \
@@ -65,7 +73,7 @@ mkdir -p .cluster
 
 step "Install npm packages" make --no-print-directory node_modules/.package-lock.json &
 installing=$!
-[ -d "$TLS" ] || step "Make local certificates" scripts/cluster/certificates.sh "$TLS"
+step "Check the local certificates" scripts/cluster/certificates.sh "$TLS"
 create_cluster
 wait $installing
 step "Build the images" build_images

@@ -1,17 +1,44 @@
 #!/usr/bin/env bash
-# Makes, in the folder given: a private CA, one certificate for every local HTTPS port, and the API server's
-# trust in Keycloak. The CA's key is thrown away, so nothing else can ever be signed with it.
+# Keeps, in the folder given: a private CA, one certificate for every local HTTPS port, and the API server's trust in
+# Keycloak. The certificate is renewed, under the same CA, when its names have changed or it is about to expire.
+# Every command here means the same to OpenSSL and to macOS's LibreSSL.
 set -euo pipefail
-mkdir -p "$1.partial" && chmod 0700 "$1.partial" && cd "$1.partial"
-new=(openssl req -x509 -newkey rsa:2048 -nodes -days 800)
+folder=$1
+# The CA's key stays on disk, so the CA may vouch for local names only.
+config="[req]
+distinguished_name = subject
+[subject]
+[authority]
+basicConstraints = critical, CA:TRUE
+keyUsage = critical, keyCertSign
+subjectKeyIdentifier = hash
+nameConstraints = permitted;DNS:humr.svc, permitted;DNS:localhost, permitted;IP:127.0.0.1/255.255.255.255
+[server]
+basicConstraints = CA:FALSE
+extendedKeyUsage = serverAuth
+subjectKeyIdentifier = hash
+authorityKeyIdentifier = keyid
+subjectAltName = DNS:greeter.humr.svc, DNS:model.humr.svc, DNS:humr-keycloak.humr.svc, DNS:localhost, IP:127.0.0.1"
 
-"${new[@]}" -subj "/CN=Humr local CA" -addext keyUsage=critical,keyCertSign -keyout ca.key -out ca.crt
-"${new[@]}" -subj /CN=localhost -CA ca.crt -CAkey ca.key -keyout tls.key -out tls.crt -addext basicConstraints=CA:FALSE \
-  -addext subjectAltName=DNS:greeter.humr.svc,DNS:humr-keycloak.humr.svc,DNS:localhost,IP:127.0.0.1
-rm ca.key
+lasts_a_month() { openssl x509 -noout -checkend $((30 * 86400)) -in "$folder/$1" >/dev/null 2>&1; }
+request() { openssl req -config openssl.cnf -new -newkey rsa:2048 -nodes -sha256 "$@"; }
 
-# Kubernetes accepts only an https issuer. This is Keycloak's HTTPS node port; docs/development.md says when it applies.
-cat >authentication.yaml <<END
+if lasts_a_month ca.crt && lasts_a_month tls.crt && [ "$(cat "$folder/openssl.cnf" 2>/dev/null)" = "$config" ]; then exit; fi
+
+rm -rf "$folder.partial"
+mkdir -p "$folder.partial"
+chmod 0700 "$folder.partial"
+if lasts_a_month ca.crt && [ -f "$folder/ca.key" ]; then cp -p "$folder"/ca.{crt,key} "$folder.partial/"; fi
+(
+  cd "$folder.partial"
+  echo "$config" >openssl.cnf
+  [ -f ca.key ] || request -x509 -days 3650 -extensions authority -subj "/CN=Humr local CA" -keyout ca.key -out ca.crt
+  request -subj /CN=localhost -keyout tls.key |
+    openssl x509 -req -sha256 -days 800 -CA ca.crt -CAkey ca.key -set_serial "0x$(openssl rand -hex 16)" \
+      -extfile openssl.cnf -extensions server -out tls.crt
+
+  # Kubernetes accepts only an https issuer. This is Keycloak's HTTPS node port; docs/development.md says when it applies.
+  cat >authentication.yaml <<END
 apiVersion: apiserver.config.k8s.io/v1
 kind: AuthenticationConfiguration
 jwt:
@@ -23,4 +50,6 @@ $(sed 's/^/        /' ca.crt)
     claimMappings:
       username: { claim: sub, prefix: "humr:" }
 END
-mv "$1.partial" "$1"
+)
+rm -rf "$folder"
+mv "$folder.partial" "$folder"
