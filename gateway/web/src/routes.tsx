@@ -7,7 +7,7 @@ import { NotFound } from "./components/page.tsx";
 import { ConnectionsPage } from "./connections/connections-page.tsx";
 import { LogsTab } from "./console/logs-tab.tsx";
 import { CredentialsPage } from "./credentials/credentials-page.tsx";
-import { InstancePage } from "./instances/instance-page.tsx";
+import { FirstTab, InstancePage } from "./instances/instance-page.tsx";
 import { InstancesPage } from "./instances/instances-page.tsx";
 import { OverviewTab } from "./instances/overview-tab.tsx";
 import { RulesPage } from "./rules/rules-page.tsx";
@@ -36,7 +36,8 @@ export const router = createBrowserRouter([
         path: "instances/:id",
         element: <InstancePage />,
         children: [
-          { index: true, element: <OverviewTab /> },
+          { index: true, element: <FirstTab /> },
+          { path: "overview", element: <OverviewTab /> },
           { path: "terminal", element: <TerminalTab /> },
           { path: "logs", element: <LogsTab /> },
           { path: "schedules", element: <SchedulesTab /> },

@@ -2,20 +2,40 @@ import { Alert } from "@mantine/core";
 import { useQuery } from "@tanstack/react-query";
 import { TriangleAlert } from "lucide-react";
 import { Suspense, type ReactNode } from "react";
-import { NavLink, Outlet, useParams } from "react-router";
+import { Navigate, NavLink, Outlet, useParams } from "react-router";
 import { trpc } from "../api/client.ts";
-import type { Instance } from "../api/types.ts";
+import type { Instance, Template } from "../api/types.ts";
 import { Loaded, Loading } from "../components/loaded.tsx";
 import { NotFound, Page } from "../components/page.tsx";
 import { InstanceActions } from "./instance-actions.tsx";
-import { InstanceState, problemOf } from "./instance.tsx";
+import { InstanceState, problemOf, useInstance, useTemplate } from "./instance.tsx";
 import classes from "./instances.module.css";
+import { OverviewTab } from "./overview-tab.tsx";
 
 const parent = { label: "Instances", to: "/instances" };
-const TABS = { Overview: "", Terminal: "/terminal", Logs: "/logs", Schedules: "/schedules" };
+
+/** The instance's own address leads to the first of them. */
+function tabsOf(template: Template | undefined): Record<string, string> {
+  const chats = template?.runtime?.hasAgent ?? false;
+  return {
+    ...(chats ? { Chat: "/chat" } : { Overview: "" }),
+    Terminal: "/terminal",
+    ...(chats && { Overview: "/overview" }),
+    Logs: "/logs",
+    Schedules: "/schedules",
+  };
+}
+
+export function FirstTab(): ReactNode {
+  const templates = useQuery(trpc.templates.list.queryOptions());
+  const template = useTemplate(useInstance());
+  if (templates.isPending) return <Loading />;
+  return template?.runtime?.hasAgent ? <Navigate to="chat" replace /> : <OverviewTab />;
+}
 
 function InstanceView({ instance }: { instance: Instance }): ReactNode {
   const problem = problemOf(instance);
+  const tabs = tabsOf(useTemplate(instance));
   return (
     <Page
       title={instance.name}
@@ -34,8 +54,8 @@ function InstanceView({ instance }: { instance: Instance }): ReactNode {
         </Alert>
       )}
       <nav aria-label="Instance" className={classes.tabs}>
-        {Object.entries(TABS).map(([label, path]) => (
-          <NavLink key={label} to={`/instances/${instance.id}${path}`} end>
+        {Object.entries(tabs).map(([label, path]) => (
+          <NavLink key={label} to={`/instances/${instance.id}${path}`} end={path === ""}>
             {label}
           </NavLink>
         ))}
