@@ -5,9 +5,7 @@ SHELL := bash
 # This puts the project's own Node 24 first, whichever Node the machine has.
 export PATH := $(CURDIR)/node_modules/.bin:$(PATH)
 
-INSTALLED := node_modules/.package-lock.json
-
-.PHONY: up down build package test e2e chaos soak bench verify format generate help
+.PHONY: up down install build package test e2e chaos soak bench verify format generate help
 
 ##@ Run
 
@@ -19,42 +17,45 @@ down: ## Remove the local cluster and its data
 
 ##@ Develop
 
-build: $(INSTALLED) ## Build the humr command and the UI into dist/
+install: node_modules/.package-lock.json ## Install the npm packages and Node 24. The other targets do this when they must
+	@[ -x node_modules/.bin/node ] || node scripts/package/link-node.js
+
+build: install ## Build the humr command and the UI into dist/
 	node scripts/build.ts
 
-package: $(INSTALLED) ## Build the npm package, the chart and the image into .cluster/package/. ARGS picks: npm, chart, image
+package: install ## Build the npm package, the chart and the image into .cluster/package/. ARGS picks: npm, chart, image
 	@scripts/package.sh $(ARGS)
 
-test: $(INSTALLED) ## Run the tests that need no cluster. ARGS goes to jest
+test: install ## Run the tests that need no cluster. ARGS goes to jest
 	npm test --silent -- $(ARGS)
 
 e2e: build ## Test the chart that `make up` installed. ARGS goes to Playwright
 	@scripts/with-cluster.sh scripts/e2e.sh $(ARGS)
 
-chaos: $(INSTALLED) ## Break the local cluster under a workload, and check what happened. ARGS names faults, and takes --seed SEED and --plant
+chaos: install ## Break the local cluster under a workload, and check what happened. ARGS names faults, and takes --seed SEED and --plant
 	@scripts/with-cluster.sh node e2e/chaos/chaos.ts $(ARGS)
 
-soak: $(INSTALLED) ## Keep the local cluster busy, and check that nothing grows or leaks. ARGS is the minutes, by default 20
+soak: install ## Keep the local cluster busy, and check that nothing grows or leaks. ARGS is the minutes, by default 20
 	@scripts/with-cluster.sh node e2e/chaos/soak.ts $(ARGS)
 
 bench: build ## Measure speed and memory against their targets. ARGS names suites, and takes --quick and --only KEY
 	[ ! -f .cluster/env ] || source .cluster/env; node scripts/bench/main.ts $(ARGS)
 
-verify: $(INSTALLED) ## Check format, types, lint and generated files
+verify: install ## Check format, types, lint and generated files
 	prettier --check --log-level warn .
 	tsc
 	tsc --project gateway/web
 	eslint --max-warnings 0 .
 	node scripts/generate.ts --check
 
-generate: $(INSTALLED) ## Write the generated files again
+generate: install ## Write the generated files again
 	node scripts/generate.ts
 
-format: $(INSTALLED) ## Format every file
+format: install ## Format every file
 	prettier --write --log-level warn .
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^##@/ { print "\n" substr($$0, 5) } /^[a-z0-9-]+:.*## / { printf "  %-10s %s\n", $$1, $$2 }' Makefile
 
-$(INSTALLED): package-lock.json
+node_modules/.package-lock.json: package-lock.json
 	npm ci

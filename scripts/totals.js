@@ -18,6 +18,6 @@ const failures = {
 for (const stage of failedStages) failures[stage] ||= 1;
 const failed = Object.values(failures).reduce((sum, count) => sum + count);
 
-if (failedStages.length > 0) console.log(`Failed: make ${failedStages.join(", make ")}`);
+if (failedStages.length > 0) console.log(`Failed stages: ${failedStages.join(", ")}`);
 console.log(`${passed} passed, ${failed} failed`);
 process.exitCode = failed === 0 && passed > 0 ? 0 : 1;

@@ -71,7 +71,7 @@ for program in node npm curl openssl; do has $program || fail "\`make up\` needs
 choose_driver
 mkdir -p .cluster
 
-step "Install npm packages" make --no-print-directory node_modules/.package-lock.json &
+step "Install npm packages" make --no-print-directory install &
 installing=$!
 step "Check the local certificates" scripts/cluster/certificates.sh "$TLS"
 create_cluster

@@ -29,16 +29,15 @@ rm -rf "$folder.partial"
 mkdir -p "$folder.partial"
 chmod 0700 "$folder.partial"
 if lasts_a_month ca.crt && [ -f "$folder/ca.key" ]; then cp -p "$folder"/ca.{crt,key} "$folder.partial/"; fi
-(
-  cd "$folder.partial"
-  echo "$config" >openssl.cnf
-  [ -f ca.key ] || request -x509 -days 3650 -extensions authority -subj "/CN=Humr local CA" -keyout ca.key -out ca.crt
-  request -subj /CN=localhost -keyout tls.key |
-    openssl x509 -req -sha256 -days 800 -CA ca.crt -CAkey ca.key -set_serial "0x$(openssl rand -hex 16)" \
-      -extfile openssl.cnf -extensions server -out tls.crt
+cd "$folder.partial"
+echo "$config" >openssl.cnf
+[ -f ca.key ] || request -x509 -days 3650 -extensions authority -subj "/CN=Humr local CA" -keyout ca.key -out ca.crt
+request -subj /CN=localhost -keyout tls.key |
+  openssl x509 -req -sha256 -days 800 -CA ca.crt -CAkey ca.key -set_serial "0x$(openssl rand -hex 16)" \
+    -extfile openssl.cnf -extensions server -out tls.crt
 
-  # Kubernetes accepts only an https issuer. This is Keycloak's HTTPS node port; docs/development.md says when it applies.
-  cat >authentication.yaml <<END
+# Kubernetes accepts only an https issuer. This is Keycloak's HTTPS node port; docs/development.md says when it applies.
+cat >authentication.yaml <<END
 apiVersion: apiserver.config.k8s.io/v1
 kind: AuthenticationConfiguration
 jwt:
@@ -50,6 +49,6 @@ $(sed 's/^/        /' ca.crt)
     claimMappings:
       username: { claim: sub, prefix: "humr:" }
 END
-)
+cd "$OLDPWD"
 rm -rf "$folder"
 mv "$folder.partial" "$folder"

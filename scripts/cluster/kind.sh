@@ -11,7 +11,7 @@ download_tools() {
   mkdir -p "$BIN.partial" && cd "$BIN.partial" || return
   "${get[@]}" -o kind "https://kind.sigs.k8s.io/dl/$KIND/kind-$os-$arch"
   "${get[@]}" -o kubectl "https://dl.k8s.io/release/$KUBECTL/bin/$os/$arch/kubectl"
-  "${get[@]}" "https://get.helm.sh/helm-$HELM-$os-$arch.tar.gz" | tar -xz --strip-components=1 "$os-$arch/helm"
+  "${get[@]}" "https://get.helm.sh/helm-$HELM-$os-$arch.tar.gz" | tar -xzf - --strip-components=1 "$os-$arch/helm"
   chmod +x kind kubectl
   mv "$BIN.partial" "$BIN"
 }
@@ -30,7 +30,14 @@ create_cluster() {
   step "Start the cluster" start_kind
 }
 
-build_image() { docker build --provenance=false --target "$1" --iidfile "$2" "${@:3}" "$ROOT"; }
+# build_image TARGET ID_FILE [OPTION...]
+# An attestation would give every build another id, and the legacy builder knows no --provenance, so a variable turns it
+# off. With the containerd image store, --iidfile can name a digest that is no image's id, so the id is read from a tag.
+build_image() {
+  BUILDX_NO_DEFAULT_ATTESTATIONS=1 docker build --target "$1" --tag "localhost/$1:built" "${@:3}" "$ROOT" &&
+    docker image inspect --format '{{.Id}}' "localhost/$1:built" >"$2"
+}
+
 load_image() { docker tag "$1" "$2" && kind load docker-image --name humr "$2"; }
 save_image() { docker tag "$1" "$2" && docker save --output "$3" "$2"; }
 on_node() { docker exec --interactive humr-control-plane "$@"; }

@@ -18,15 +18,17 @@ function undoGlobalLink() {
   mkdirSync(target);
 }
 
+const isInstalled = existsSync("node_modules/.package-lock.json");
 if (isHere(project) && !["pack", "publish"].includes(command)) {
   // Dependencies are being installed, in a checkout or in npm's clone. Neither needs a build yet.
   if (process.env._PACOTE_NO_PREPARE_) undoGlobalLink();
+  else if (isInstalled) await import("./link-node.js");
 } else {
-  const isInstalled = existsSync("node_modules/.package-lock.json");
   if (!isInstalled) {
     const local = ["--global=false", "--location=project", "--include=dev", "--include=optional"];
     run("npm", "ci", ...local, "--ignore-scripts", "--prefer-offline");
   }
+  run(process.execPath, "scripts/package/link-node.js");
   // npm has put node_modules/.bin first on the PATH, so this is Node 24.
   run("node", "scripts/build.ts", "--declarations");
   // Without their install scripts they would not serve the tests, and npm would read them all before it packs.

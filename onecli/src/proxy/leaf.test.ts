@@ -1,6 +1,6 @@
 /** OpenSSL makes the CAs and judges the leaves, so nothing here shares code with the encoder. */
 import { execFileSync } from "node:child_process";
-import { createPrivateKey, generateKeyPairSync, X509Certificate } from "node:crypto";
+import { generateKeyPairSync, X509Certificate } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { createFolder } from "@humr/lib/test/certificates";
 import { afterAll, expect, test } from "@jest/globals";
@@ -12,21 +12,33 @@ afterAll(folder.remove);
 const openssl = (line) => execFileSync("openssl", line.split(" "), { cwd: folder.path, stdio: "pipe" }).toString();
 const { publicKey } = generateKeyPairSync("ec", { namedCurve: "P-256" });
 const [past, future] = [new Date("2020-02-29T23:59:59Z"), new Date("2050-01-01T00:00:00Z")];
+// The `openssl` of macOS is LibreSSL, which has other defaults, and no Ed25519.
+const CA_CONFIG = folder.write(`[req]
+distinguished_name = subject
+[subject]
+[ca]
+basicConstraints = critical, CA:TRUE
+keyUsage = keyCertSign
+subjectKeyIdentifier = hash
+authorityKeyIdentifier = keyid:always
+`);
+const isLibreSsl = openssl("version").startsWith("LibreSSL");
+const TYPES = Object.keys(SIGNATURE_ALGORITHMS).filter((type) => !(isLibreSsl && type === "ed25519"));
 
 function createIssuer(type) {
-  const newKey = /^(rsa|ed25519)$/.test(type) ? type : `ec -pkeyopt ec_paramgen_curve:${type}`;
-  openssl(`req -x509 -newkey ${newKey} -nodes -subj /O=A/CN=B -addext keyUsage=keyCertSign -keyout key -out ca`);
-  const read = (name) => readFileSync(`${folder.path}/${name}`);
-  const issuer = { certificate: new X509Certificate(read("ca")), key: createPrivateKey(read("key")) };
+  const algorithm = /^(rsa|ed25519)$/.test(type) ? type : "ec";
+  const { privateKey: key } = generateKeyPairSync(algorithm, { modulusLength: 2048, namedCurve: type });
+  const keyFile = folder.write(key.export({ type: "pkcs8", format: "pem" }));
+  openssl(`req -new -x509 -key ${keyFile} -config ${CA_CONFIG} -extensions ca -subj /O=A/CN=B -out ca`);
+  const issuer = { certificate: new X509Certificate(readFileSync(`${folder.path}/ca`)), key };
   return { ...issuer, sign: createLeafSigner({ ...issuer, algorithm: SIGNATURE_ALGORITHMS[type] }, publicKey) };
 }
 
-test.each(Object.keys(SIGNATURE_ALGORITHMS))("a leaf of a %s CA passes strict verification", async (type) => {
-  const file = folder.write(await createIssuer(type).sign("api.example.test", past, future));
-  const verify = (host) =>
-    openssl(`verify -x509_strict -purpose sslserver -CAfile ca -verify_hostname ${host} ${file}`);
-  expect(verify("api.example.test")).toContain("OK");
-  expect(() => verify("other.example.test")).toThrow("hostname mismatch");
+test.each(TYPES)("a leaf of a %s CA passes strict verification", async (type) => {
+  const pem = await createIssuer(type).sign("api.example.test", past, future);
+  expect(openssl(`verify -x509_strict -purpose sslserver -CAfile ca ${folder.write(pem)}`)).toContain("OK");
+  expect(new X509Certificate(pem).checkHost("api.example.test")).toBe("api.example.test");
+  expect(new X509Certificate(pem).checkHost("other.example.test")).toBeUndefined();
 });
 
 test("a name of any length, an address and the dates read back", async () => {
