@@ -84,6 +84,7 @@ const proxyOnly = serverSettings.extend({
   MAX_CONNECTIONS_PER_OWNER: setting.count.default(512),
   MAX_CONNECTIONS_PER_AGENT: setting.count.default(256),
   FAIR_REQUESTS_PER_SECOND: setting.count.default(1000),
+  AUDIT_RECORDS_PER_DAY: setting.count.max(1e9).default(10_000),
   AUDIT_QUEUE_SIZE: setting.count.default(50_000),
 });
 

@@ -59,6 +59,11 @@ export const auditEntrySchema = z.discriminatedUnion("kind", [
     ruleId: z.string().nullable(),
     /** Until the response began. */
     durationMs: z.number(),
+    /**
+     * Set if the entry stands for that many requests of the minute that starts at `at`, which were past their owner's
+     * share. It then has no path or duration. Its host and method are empty if they went to many hosts.
+     */
+    count: z.number().nullable().default(null),
   }),
   z.object({
     ...entryFields,

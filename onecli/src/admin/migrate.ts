@@ -5,10 +5,11 @@ import { sql } from "kysely";
 import type { MaintenanceConfig } from "../settings.ts";
 import * as initial from "../store/migrations/0001-initial.ts";
 import * as imports from "../store/migrations/0002-imports.ts";
+import * as auditShares from "../store/migrations/0003-audit-shares.ts";
 import { hasSchema, requireKeys } from "../store/startup.ts";
 import { Store } from "../store/store.ts";
 
-const MIGRATIONS = { "0001-initial": initial, "0002-imports": imports };
+const MIGRATIONS = { "0001-initial": initial, "0002-imports": imports, "0003-audit-shares": auditShares };
 const STATEMENT_TIMEOUT_MS = 10 * 60_000;
 
 /** Brings the schema up to date and lets the servers' role use it. Any number of replicas may run this at once. */
@@ -39,6 +40,7 @@ async function grantServerRole({ db }: Store, name: string): Promise<void> {
           on owners, agents, secrets, connections, grants, rules, rate_counters, approvals, credential_uses to ${role};
         grant select, insert, delete on audit to ${role};
         grant select, insert on imports to ${role};
+        grant select on audit_shares to ${role};
         grant execute on function owner_of_token, keys_in_use, record_requests, expire_records to ${role}
       `.execute(transaction);
     });

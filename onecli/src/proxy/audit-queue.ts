@@ -5,6 +5,7 @@ import type { Decision } from "@humr/lib/onecli/audit";
 import type { Service } from "@humr/lib/service";
 import { sql } from "kysely";
 import { Counter, Histogram } from "prom-client";
+import type { ProxyConfig } from "../settings.ts";
 import type { Store } from "../store/store.ts";
 import { AuditBacklog } from "./audit-backlog.ts";
 
@@ -35,15 +36,17 @@ export class AuditQueue {
   readonly #store: Store;
   readonly #logger: Logger;
   readonly #backlog: AuditBacklog;
+  readonly #recordsPerDay: number;
   readonly #dropped: Counter;
   readonly #durations: Histogram<"decision">;
   readonly #unfiled: RequestRecord[] = [];
   #bytes = Buffer.alloc(0);
 
-  constructor(store: Store, capacity: number, service: Service) {
+  constructor(store: Store, config: ProxyConfig, service: Service) {
     this.#store = store;
     this.#logger = service.logger;
-    this.#backlog = new AuditBacklog(capacity);
+    this.#backlog = new AuditBacklog(config.AUDIT_QUEUE_SIZE);
+    this.#recordsPerDay = config.AUDIT_RECORDS_PER_DAY;
     const shared = { registers: [service.metrics], collect: (): void => this.#file() };
     this.#dropped = new Counter({
       name: "humr_proxy_audit_dropped_total",
@@ -91,7 +94,8 @@ export class AuditQueue {
     this.#file();
     const batch = this.#backlog.batch(BATCH_SIZE);
     try {
-      if (batch.length > 0) await sql`select record_requests(${this.#encode(batch)})`.execute(this.#store.db);
+      if (batch.length > 0)
+        await sql`select record_requests(${this.#encode(batch)}, ${this.#recordsPerDay})`.execute(this.#store.db);
     } catch (error) {
       this.#logger.warn("Cannot write request records", { waiting: this.#backlog.size, error });
       // Class 22 is a fault in the data, which would block the queue for ever.

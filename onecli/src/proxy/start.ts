@@ -57,7 +57,7 @@ export async function startProxy(
     rateLimiter: new RateLimiter(store),
     approvals: { store, changes, timeoutSeconds: config.APPROVAL_TIMEOUT_SECONDS, stopping: service.stopping },
     refresher: new Refresher(config, service),
-    audit: new AuditQueue(store, config.AUDIT_QUEUE_SIZE, service),
+    audit: new AuditQueue(store, config, service),
     challenges: new Counter({
       name: "humr_proxy_challenges_total",
       help: "Requests answered 407, for a missing or unknown token",

@@ -73,8 +73,8 @@ export async function countRequests(scope: Scope, { buckets, ...filter }: Counts
   const rows = await filtered(scope, { ...filter, kind: "request", from: from.toISOString(), to: to.toISOString() })
     .select([
       sql<number>`floor((extract(epoch from at) * 1000 - ${from.getTime()}) / ${bucketMs})::integer`.as("bucket"),
-      sql<number>`count(*) filter (where ${allowed})::integer`.as("allowed"),
-      sql<number>`count(*) filter (where not ${allowed})::integer`.as("refused"),
+      sql<number>`sum(coalesce(count, 1)) filter (where ${allowed})::integer`.as("allowed"),
+      sql<number>`sum(coalesce(count, 1)) filter (where not ${allowed})::integer`.as("refused"),
     ])
     .groupBy("bucket")
     .execute();

@@ -1,4 +1,5 @@
 import { execFile } from "node:child_process";
+import { readdirSync } from "node:fs";
 import { promisify } from "node:util";
 import { createTestDatabase, query } from "@humr/lib/test/postgres";
 import { createTestLogger, eventually } from "@humr/lib/test/support";
@@ -102,7 +103,9 @@ test("replicas can migrate at once. Before that the API refuses to start, and th
   const logger = createTestLogger();
   const config = stack.maintenance({ DATABASE_URL: ownerUrl, DATABASE_SERVER_ROLE: serverRole });
   await Promise.all([1, 2, 3, 4].map(() => migrateStore(config, logger)));
-  expect(logger.lines.map(({ migration }) => migration)).toEqual(["0001-initial", "0002-imports"]);
+  expect(logger.lines.map(({ migration }) => migration)).toEqual(
+    readdirSync("onecli/src/store/migrations").map((file) => file.replace(".ts", "")),
+  );
   const api = await stack.startApi({ DATABASE_URL: serverUrl });
   expect(await stack.client({ sub: "first" }, api).must("GET /secrets")).toEqual([]);
   expect((await proxy).service.logger.lines[0]).toMatchObject({ message: "Waiting for the database's tables" });

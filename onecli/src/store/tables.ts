@@ -102,6 +102,8 @@ export interface Tables {
     status: number | null;
     ruleId: string | null;
     durationMs: number | null;
+    /** Set if the row stands for that many requests, past their owner's share. */
+    count: number | null;
     action: string | null;
     actor: Actor | null;
     targetId: string | null;
