@@ -3,7 +3,7 @@
 - { apiGroups: [""], resources: [events], verbs: [list] }
 - { apiGroups: [""], resources: [pods], verbs: [get, list, watch] }
 - { apiGroups: [""], resources: [pods/log], verbs: [get] }
-- { apiGroups: [""], resources: [pods/exec], verbs: [get, create] }
+- { apiGroups: [""], resources: [pods/exec, pods/portforward], verbs: [get, create] }
 - { apiGroups: [humr.ai], resources: [agenttemplates], verbs: [get, list, watch] }
 - { apiGroups: [humr.ai], resources: [tenants], verbs: [list, watch, act-for] }
 {{- end -}}

@@ -26,6 +26,7 @@ export const DISCOVERY = new Map<string, object>([
       resource("pods", "Pod", READ, { shortNames: ["po"], categories: ["all"] }),
       resource("pods/log", "Pod", ["get"]),
       resource("pods/exec", "PodExecOptions", ["get", "create"]),
+      resource("pods/portforward", "PodPortForwardOptions", ["get", "create"]),
     ]),
   ],
   ["/apis", { kind: "APIGroupList", apiVersion: "v1", groups: [group] }],

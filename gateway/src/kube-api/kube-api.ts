@@ -12,10 +12,10 @@ import type { Visit } from "../relay/visits.ts";
 import { explainKubeError } from "../resources/kube-errors.ts";
 import { isForCaller, pick, sendJson, type Answer, type Call } from "./call.ts";
 import { DISCOVERY } from "./discovery.ts";
-import { execInPod } from "./exec.ts";
 import { describeApi, getOne, getVisible, listAll, listEvents } from "./reads.ts";
 import { parseRoute, type Route } from "./routes.ts";
 import { forbidden, StatusError } from "./status.ts";
+import { needsUpgrade, openStream } from "./streams.ts";
 import { VIEWS } from "./views.ts";
 import { watchAll } from "./watch.ts";
 import { create, patch, remove, replace } from "./writes.ts";
@@ -63,8 +63,8 @@ async function serve(call: Call, route: Route, response: ServerResponse): Promis
       return inSlot(() => patch(call, route.name));
     case "delete":
       return inSlot(() => remove(call, route.name));
-    case "exec":
-      throw new StatusError(400, "exec needs an upgrade to WebSocket or SPDY.");
+    case "stream":
+      throw needsUpgrade(route.stream);
     case "list":
       if (/^(0|false)$/i.test(call.query.get("watch") ?? "0")) return inSlot(() => listAll(call, VIEWS[route.plural]));
       await watchAll(call, VIEWS[route.plural], response);
@@ -119,8 +119,8 @@ export function kubeApiRoute(access: Access): RawRoute {
     async upgrade(request, socket, head) {
       try {
         const { call, route } = await admit(await visits.ofSocket(request, socket), request, socket);
-        if (route.action !== "exec") throw new StatusError(400, "Only exec can be upgraded.");
-        await execInPod(call, route.name, { socket, head });
+        if (route.action !== "stream") throw new StatusError(400, "Only exec and portforward can be upgraded.");
+        await openStream(call, route.name, route.stream, { socket, head });
       } catch (error) {
         const response = Object.assign(new ServerResponse(request), { shouldKeepAlive: false });
         response.assignSocket(socket as Socket);

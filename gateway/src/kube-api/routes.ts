@@ -3,6 +3,7 @@ import { DISCOVERY, OPENAPI_PATHS } from "./discovery.ts";
 import { forbidden, missing, StatusError } from "./status.ts";
 
 export type Plural = "configmaps" | "pods" | "agenttemplates";
+export type Stream = "exec" | "portforward";
 
 /** All that `/k8s` does. No part of a caller's path goes upstream but a name that has been checked. */
 export type Route =
@@ -11,7 +12,8 @@ export type Route =
   | { action: "get"; plural: Plural; name: string }
   | { action: "create" }
   | { action: "listEvents" }
-  | { action: "replace" | "patch" | "delete" | "log" | "exec"; name: string };
+  | { action: "replace" | "patch" | "delete" | "log"; name: string }
+  | { action: "stream"; stream: Stream; name: string };
 
 const NAMESPACED = /^(\/api\/v1|\/apis\/humr\.ai\/v1)\/namespaces\/([^/]+)\/([a-z]+)(?:\/([^/]+)(\/[a-z]+)?)?$/;
 
@@ -26,8 +28,10 @@ const ROUTES = new Map<string, (name: string) => Route>([
   ["GET /api/v1/pods", () => ({ action: "list", plural: "pods" })],
   ["GET /api/v1/pods/*", (name) => ({ action: "get", plural: "pods", name })],
   ["GET /api/v1/pods/*/log", (name) => ({ action: "log", name })],
-  ["GET /api/v1/pods/*/exec", (name) => ({ action: "exec", name })],
-  ["POST /api/v1/pods/*/exec", (name) => ({ action: "exec", name })],
+  ["GET /api/v1/pods/*/exec", (name) => ({ action: "stream", stream: "exec", name })],
+  ["POST /api/v1/pods/*/exec", (name) => ({ action: "stream", stream: "exec", name })],
+  ["GET /api/v1/pods/*/portforward", (name) => ({ action: "stream", stream: "portforward", name })],
+  ["POST /api/v1/pods/*/portforward", (name) => ({ action: "stream", stream: "portforward", name })],
   ["GET /apis/humr.ai/v1/agenttemplates", () => ({ action: "list", plural: "agenttemplates" })],
   ["GET /apis/humr.ai/v1/agenttemplates/*", (name) => ({ action: "get", plural: "agenttemplates", name })],
 ]);
@@ -44,7 +48,7 @@ function parseResourceRoute(method: string, path: string, namespace: string): Ro
   const route = ROUTES.get(`${method} ${group}/${plural}${name ? "/*" : ""}${subresource}`);
   if (!route) {
     throw forbidden(
-      `Humr does not offer this. In the namespace ${namespace} you can manage your instances and schedules (configmaps), read agenttemplates, and read and exec into your pods.`,
+      `Humr does not offer this. In the namespace ${namespace} you can manage your instances and schedules (configmaps), read agenttemplates, and read, exec into and forward ports of your pods.`,
     );
   }
   if (asked !== namespace) throw forbidden(`Humr offers only the namespace ${namespace}.`);

@@ -56,7 +56,7 @@ export class Collection<Item extends KubeObject> {
     this.#base = `/${root}/${resource.apiVersion}/namespaces/${checkName(namespace)}/${resource.plural}`;
   }
 
-  path(name: string, subresource?: "status" | "log" | "exec"): string {
+  path(name: string, subresource?: "status" | "log" | "exec" | "portforward"): string {
     return `${this.#base}/${checkName(name)}${subresource ? `/${subresource}` : ""}`;
   }
 

@@ -7,12 +7,22 @@ import { confirmPod } from "../relay/pod.ts";
 import { splice, type Upgraded } from "../relay/sockets.ts";
 import { pick, readAnswer, type Call } from "./call.ts";
 import { getVisible } from "./reads.ts";
+import type { Stream } from "./routes.ts";
 import { StatusError } from "./status.ts";
 import { VIEWS } from "./views.ts";
 
 const HANDSHAKE_TIMEOUT_MS = 30_000;
 const PROTOCOLS = ["websocket", "spdy/3.1"];
 const HANDSHAKE_HEADER = /^(upgrade|sec-websocket-.*|x-stream-protocol-version)$/;
+const OPTIONS: Record<Stream, string[]> = {
+  exec: ["command", "container", "stdin", "stdout", "stderr", "tty"],
+  // kubectl names the port inside the stream. Clients of the older WebSocket protocol name it here.
+  portforward: ["ports"],
+};
+
+export function needsUpgrade(stream: Stream): StatusError {
+  return new StatusError(400, `${stream} needs an upgrade to WebSocket or SPDY.`);
+}
 
 function handshakeOf({ headersDistinct }: IncomingMessage): [string, string[]][] {
   return Object.entries(headersDistinct).flatMap(([name, values = []]) =>
@@ -40,17 +50,15 @@ async function upgradeUpstream(call: Call, path: string): Promise<Upgraded & { a
   }).finally(() => clearTimeout(timer));
 }
 
-/** `kubectl exec`, over WebSocket or SPDY. The stream passes unread, and keeps the instance awake. */
-export async function execInPod(call: Call, name: string, client: Upgraded): Promise<void> {
+/** `kubectl exec` and `port-forward`, over WebSocket or SPDY. The stream passes unread, and keeps the instance awake. */
+export async function openStream(call: Call, name: string, stream: Stream, client: Upgraded): Promise<void> {
   const { agents, visit, request, query } = call;
-  if (!PROTOCOLS.includes(request.headers.upgrade?.toLowerCase() ?? "")) {
-    throw new StatusError(400, "exec needs an upgrade to WebSocket or SPDY.");
-  }
+  if (!PROTOCOLS.includes(request.headers.upgrade?.toLowerCase() ?? "")) throw needsUpgrade(stream);
   const { metadata } = await getVisible(call, VIEWS.pods, name);
   visit.onEnd(agents.activity.hold(visit.caller, metadata.labels?.[LABEL.instance] ?? "").release);
   const { collection } = agents.pods;
-  const options = pick(query, "command", "container", "stdin", "stdout", "stderr", "tty");
-  const upstream = await upgradeUpstream(call, withQuery(collection.path(name, "exec"), options));
+  const options = pick(query, ...OPTIONS[stream]);
+  const upstream = await upgradeUpstream(call, withQuery(collection.path(name, stream), options));
   await confirmPod(collection, metadata);
   const accepted = handshakeOf(upstream.answer).flatMap(([header, values]) => [header, values.join()]);
   splice(visit, client, upstream, accepted);
