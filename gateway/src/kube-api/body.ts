@@ -3,24 +3,28 @@ import { tryParseJson } from "@humr/lib/http";
 import { decodeText, readBytes } from "../http/body.ts";
 import { requireModestJson } from "../http/json-shape.ts";
 import type { Call } from "./call.ts";
+import { parseProtobuf, PROTOBUF, type Fields } from "./protobuf.ts";
 import { StatusError } from "./status.ts";
 
 const MAX_BODY_BYTES = 1024 * 1024;
 const MAX_YAML_TOKENS = 10_000;
 
 /**
- * The body, which must have one of the media types, as data. It is written anew before it goes on.
+ * The body, which must have one of the media types, as data. It is written anew before it goes on. Given its
+ * `fields`, it may also be protobuf.
  * @throws StatusError or ApiError
  */
 export async function readBody(
   { request, holding, limits, visit }: Call,
-  types: readonly string[],
+  textTypes: readonly string[],
+  fields?: Fields,
 ): Promise<{ type: string; body: unknown }> {
+  const types = fields ? [...textTypes, PROTOBUF] : textTypes;
   const type = request.headers["content-type"]?.split(";", 1)[0]?.trim().toLowerCase() ?? "application/json";
   if (!types.includes(type)) throw new StatusError(415, `The body must be one of ${types.join(", ")}.`);
   const bytes = await readBytes(request, MAX_BODY_BYTES, holding);
   limits.spendOnSize(visit.caller, "write", bytes.length);
-  return { type, body: parseBody(bytes, type) };
+  return { type, body: fields && type === PROTOBUF ? parseProtobuf(bytes, fields) : parseBody(bytes, type) };
 }
 
 /** Undefined for an empty body. */

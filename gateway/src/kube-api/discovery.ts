@@ -3,38 +3,62 @@ import { API_GROUP, API_VERSION } from "@humr/crds/labels";
 const READ = ["get", "list", "watch"];
 const WRITE = ["create", "update", "patch", "delete"];
 
-function resource(name: string, kind: string, verbs: string[], extra: object = {}): object {
-  return { name, singularName: name.includes("/") ? "" : kind.toLowerCase(), namespaced: true, kind, verbs, ...extra };
+/** An `APIResource`, and its group. Every group has the one version `v1`. */
+export interface Offer {
+  group: string;
+  name: string;
+  kind: string;
+  verbs: string[];
+  namespaced: boolean;
+  shortNames?: string[];
+  categories?: string[];
 }
 
-function resourceList(groupVersion: string, resources: object[]): object {
-  return { kind: "APIResourceList", apiVersion: "v1", groupVersion, resources };
+function offer(name: string, kind: string, verbs: string[], extra: Partial<Offer> = {}): Offer {
+  return { group: "", name, kind, verbs, namespaced: true, ...extra };
 }
 
-const version = { groupVersion: API_VERSION, version: "v1" };
-const group = { name: API_GROUP, versions: [version], preferredVersion: version };
+const review = (group: string, kind: string): Offer =>
+  offer(`${kind.toLowerCase()}s`, kind, ["create"], { group, namespaced: false });
+
+/** What the filter allows. */
+export const OFFERS: readonly Offer[] = [
+  offer("configmaps", "ConfigMap", [...READ, ...WRITE], { shortNames: ["cm"], categories: ["humr"] }),
+  offer("namespaces", "Namespace", READ, { shortNames: ["ns"], namespaced: false }),
+  offer("pods", "Pod", READ, { shortNames: ["po"], categories: ["all"] }),
+  offer("pods/log", "Pod", ["get"]),
+  offer("pods/exec", "PodExecOptions", ["get", "create"]),
+  offer("pods/portforward", "PodPortForwardOptions", ["get", "create"]),
+  offer("agenttemplates", "AgentTemplate", READ, { group: API_GROUP, categories: ["humr"] }),
+  review("authentication.k8s.io", "SelfSubjectReview"),
+  review("authorization.k8s.io", "SelfSubjectAccessReview"),
+  review("authorization.k8s.io", "SelfSubjectRulesReview"),
+];
+
+function resourceList(name: string): object {
+  const resources = OFFERS.filter(({ group }) => group === name).map(({ group, ...resource }) => ({
+    ...resource,
+    singularName: resource.name.includes("/") ? "" : resource.kind.toLowerCase(),
+  }));
+  return { kind: "APIResourceList", apiVersion: "v1", groupVersion: name ? `${name}/v1` : "v1", resources };
+}
+
+const groups = [...new Set(OFFERS.map(({ group }) => group))].filter(Boolean).map((name) => {
+  const version = { groupVersion: `${name}/v1`, version: "v1" };
+  return { name, versions: [version], preferredVersion: version };
+});
 
 const SCHEMAS = ["api/v1", `apis/${API_VERSION}`];
 
-/** Lists what the filter allows, and so says nothing of what else the cluster has. */
+/** Lists the offers, and so says nothing of what else the cluster has. */
 export const DISCOVERY = new Map<string, object>([
   ["/api", { kind: "APIVersions", versions: ["v1"], serverAddressByClientCIDRs: [] }],
-  [
-    "/api/v1",
-    resourceList("v1", [
-      resource("configmaps", "ConfigMap", [...READ, ...WRITE], { shortNames: ["cm"], categories: ["humr"] }),
-      resource("pods", "Pod", READ, { shortNames: ["po"], categories: ["all"] }),
-      resource("pods/log", "Pod", ["get"]),
-      resource("pods/exec", "PodExecOptions", ["get", "create"]),
-      resource("pods/portforward", "PodPortForwardOptions", ["get", "create"]),
-    ]),
-  ],
-  ["/apis", { kind: "APIGroupList", apiVersion: "v1", groups: [group] }],
-  [`/apis/${API_GROUP}`, { kind: "APIGroup", apiVersion: "v1", ...group }],
-  [
-    `/apis/${API_VERSION}`,
-    resourceList(API_VERSION, [resource("agenttemplates", "AgentTemplate", READ, { categories: ["humr"] })]),
-  ],
+  ["/api/v1", resourceList("")],
+  ["/apis", { kind: "APIGroupList", apiVersion: "v1", groups }],
+  ...groups.flatMap((group): [string, object][] => [
+    [`/apis/${group.name}`, { kind: "APIGroup", apiVersion: "v1", ...group }],
+    [`/apis/${group.name}/v1`, resourceList(group.name)],
+  ]),
   [
     "/openapi/v3",
     { paths: Object.fromEntries(SCHEMAS.map((path) => [path, { serverRelativeURL: `/openapi/v3/${path}` }])) },

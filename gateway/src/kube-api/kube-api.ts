@@ -13,7 +13,8 @@ import { explainKubeError } from "../resources/kube-errors.ts";
 import { isForCaller, pick, sendJson, type Answer, type Call } from "./call.ts";
 import { DISCOVERY } from "./discovery.ts";
 import { describeApi, getOne, getVisible, listAll, listEvents } from "./reads.ts";
-import { parseRoute, type Route } from "./routes.ts";
+import { answerReview } from "./reviews.ts";
+import { isReview, parseRoute, type Route } from "./routes.ts";
 import { forbidden, StatusError } from "./status.ts";
 import { needsUpgrade, openStream } from "./streams.ts";
 import { VIEWS } from "./views.ts";
@@ -32,6 +33,14 @@ const LOG_OPTIONS = [
   "limitBytes",
 ];
 
+const routedPath = ({ url }: IncomingMessage): string => pathOf(url).slice(PREFIX.length);
+
+/** A review is sent with POST, but changes nothing. */
+function isRead(request: IncomingMessage): boolean {
+  const { method = "", headers } = request;
+  return !headers.upgrade && (method === "GET" || isReview(method, routedPath(request)));
+}
+
 async function sendLog(call: Call, name: string, response: ServerResponse): Promise<void> {
   const { metadata } = await getVisible(call, VIEWS.pods, name);
   const query = pick(call.query, ...LOG_OPTIONS);
@@ -47,7 +56,7 @@ async function sendLog(call: Call, name: string, response: ServerResponse): Prom
 async function serve(call: Call, route: Route, response: ServerResponse): Promise<Answer | undefined> {
   const { limits, visit, request } = call;
   const inSlot = (task: () => Promise<Answer>): Promise<Answer> =>
-    limits.inSlot(visit.caller, request.method === "GET" ? "kubectl read" : "kubectl write", task);
+    limits.inSlot(visit.caller, isRead(request) ? "kubectl read" : "kubectl write", task);
   switch (route.action) {
     case "discover":
       return { code: 200, body: DISCOVERY.get(route.path) };
@@ -55,6 +64,8 @@ async function serve(call: Call, route: Route, response: ServerResponse): Promis
       return inSlot(() => getOne(call, VIEWS[route.plural], route.name));
     case "listEvents":
       return inSlot(() => listEvents(call));
+    case "review":
+      return inSlot(() => answerReview(call, route.review));
     case "create":
       return inSlot(() => create(call));
     case "replace":
@@ -86,11 +97,11 @@ export function kubeApiRoute(access: Access): RawRoute {
     const { method = "", url, headers } = request;
     if (visit.caller.via !== "bearer")
       throw new ApiError("LoginRequired", 'Send a bearer token: see "humr kubeconfig".');
-    await limits.spend(visit.caller, method === "GET" && !headers.upgrade ? "read" : "write");
+    await limits.spend(visit.caller, isRead(request) ? "read" : "write");
     if (Object.keys(headers).some((name) => name.startsWith("impersonate-"))) {
       throw forbidden("Humr lets nobody act as another user.");
     }
-    const route = parseRoute(method, pathOf(url).slice(PREFIX.length), cluster.namespace);
+    const route = parseRoute(method, routedPath(request), cluster.namespace);
     return {
       call: { ...access, visit, request, query: queryOf(url), holding: limits.hold(visit.caller, client) },
       route,

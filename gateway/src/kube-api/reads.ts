@@ -6,11 +6,14 @@ import { events, type KubeObject, type Resource, type Stored } from "@humr/lib/k
 import { ask, pick, readAnswer, type Answer, type Call } from "./call.ts";
 import { versionOfAll } from "./content-versions.ts";
 import { EMPTY_OPENAPI_V2 } from "./discovery.ts";
+import { describeNamespace, listNamespaces } from "./namespace.ts";
 import { forbidden, missing } from "./status.ts";
 import { buildTable, wantsTable } from "./table.ts";
 import { buildSelector, VIEWS, type View } from "./views.ts";
 
 interface List {
+  apiVersion: string;
+  kind: string;
   metadata: { resourceVersion?: string };
   items: KubeObject[] | null;
 }
@@ -20,11 +23,12 @@ export function collectionPath({ cluster }: Call, { apiVersion, plural }: Resour
 }
 
 /** Read from the API server, never from a cache. */
-async function findVisible(
+export async function findVisible(
   { cluster, visit }: Call,
   view: View,
   name: string,
 ): Promise<Stored<KubeObject> | undefined> {
+  if (view === VIEWS.namespaces) return name === cluster.namespace ? describeNamespace(name) : undefined;
   const object = await cluster.kube.collection(view.resource, cluster.namespace).get(name);
   return object && view.show(object, visit.caller);
 }
@@ -67,6 +71,10 @@ export function listPath(call: Call, view: View, options: Query): string {
 
 /** The list has the API server's own version. */
 export async function listVisible(call: Call, view: View): Promise<List & { items: KubeObject[] }> {
+  if (view === VIEWS.namespaces) {
+    const items = listNamespaces(call.cluster.namespace, call.query);
+    return { apiVersion: "v1", kind: "NamespaceList", metadata: {}, items };
+  }
   const list = (await ask(call, { path: listPath(call, view, askedVersion(call, view)) })).body as List;
   return { ...list, items: (list.items ?? []).flatMap((object) => view.show(object, call.visit.caller) ?? []) };
 }

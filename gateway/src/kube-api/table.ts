@@ -30,7 +30,8 @@ export function wantsTable(accept = ""): boolean {
 }
 
 function formatAge(created: string | undefined, now: number): string {
-  const seconds = Math.max(0, (now - Date.parse(created ?? "")) / 1000);
+  if (!created) return "<unknown>";
+  const seconds = Math.max(0, (now - Date.parse(created)) / 1000);
   const [unit, size] = UNITS.find(([, length]) => seconds >= 2 * length) ?? ["s", 1];
   return `${Math.floor(seconds / size)}${unit}`;
 }

@@ -10,6 +10,7 @@ import { agentTemplates, configMaps, pods } from "@humr/lib/kube/resources";
 import type { ConfigMap, CustomObject, KubeObject, Pod, Resource } from "@humr/lib/kube/resources";
 import type { User } from "../resources/owned-store.ts";
 import { withContentVersion } from "./content-versions.ts";
+import { namespaces } from "./namespace.ts";
 import type { Plural } from "./routes.ts";
 
 /** What one user sees of a kind. The selector saves work; `show` decides. */
@@ -92,6 +93,15 @@ export const VIEWS: Record<Plural, View> = {
       const { image, idleTimeout, description } = templateSpecSchema.safeParse(spec).data ?? {};
       return [image, idleTimeout, description];
     },
+  },
+  namespaces: {
+    resource: namespaces,
+    selector: () => undefined,
+    show: (object) => object,
+    hidesChanges: true,
+    columns: ["Status"],
+    wideColumns: [],
+    cells: () => ["Active"],
   },
 };
 

@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import type { ServerResponse } from "node:http";
+import { sleep } from "@humr/lib/async";
 import { readLines } from "@humr/lib/kube/collection";
 import type { Query } from "@humr/lib/kube/names";
 import type { KubeObject } from "@humr/lib/kube/resources";
@@ -9,18 +10,28 @@ import { openingEvents, visibleChanges, type WatchEvent } from "./content-versio
 import { askedVersion, listPath, listVisible, present } from "./reads.ts";
 import { StatusError } from "./status.ts";
 import { wantsTable } from "./table.ts";
-import type { View } from "./views.ts";
+import { VIEWS, type View } from "./views.ts";
 
 /** The API server ends a watch within an hour, so one that lasts longer has a dead connection. */
 const MAX_WATCH_SECONDS = 3600;
 
 const isAboutObject = ({ type }: WatchEvent): boolean => type !== "ERROR" && type !== "BOOKMARK";
 
+function secondsOf({ query }: Call): number {
+  return Math.min(Number(query.get("timeoutSeconds")) || MAX_WATCH_SECONDS, MAX_WATCH_SECONDS);
+}
+
+/** The rest of a watch of what never changes. */
+async function* silence(call: Call): AsyncGenerator<WatchEvent> {
+  await sleep(secondsOf(call) * 1000, call.visit.signal());
+  call.visit.throwIfEnded();
+  yield* [];
+}
+
 /** Resolves once the API server has accepted the watch, with its events as the caller may see them. */
 async function openWatch(call: Call, view: View, options: Query): Promise<AsyncIterable<WatchEvent>> {
-  const { cluster, visit, query } = call;
-  const timeoutSeconds = Math.min(Number(query.get("timeoutSeconds")) || MAX_WATCH_SECONDS, MAX_WATCH_SECONDS);
-  const path = listPath(call, view, { ...options, watch: true, timeoutSeconds });
+  const { cluster, visit } = call;
+  const path = listPath(call, view, { ...options, watch: true, timeoutSeconds: secondsOf(call) });
   const watch = await cluster.kube.stream({ path, headers: { accept: "application/json" }, signal: visit.signal() });
   if (watch.statusCode !== 200) await readAnswer(call, watch);
   return (async function* () {
@@ -41,6 +52,7 @@ async function openEvents(call: Call, view: View): Promise<(Iterable<WatchEvent>
   const { items, metadata } = await listVisible(call, view);
   const { kind, apiVersion } = view.resource;
   const opening = openingEvents(items, query, { kind, apiVersion, metadata: {} } as KubeObject);
+  if (view === VIEWS.namespaces) return [opening, silence(call)];
   return [opening, visibleChanges(items, await openWatch(call, view, { resourceVersion: metadata.resourceVersion }))];
 }
 
