@@ -8,6 +8,8 @@ import { ANSWER_TIMEOUT_MS } from "./pools.ts";
 import { splice, type Upgraded } from "./sockets.ts";
 import type { Visit } from "./visits.ts";
 
+const NO_BYTES = Buffer.alloc(0);
+
 /** A request on its way to an agent. */
 export interface Passage {
   visit: Visit;
@@ -49,8 +51,8 @@ class Answer implements Dispatcher.DispatchHandler {
     if (status < 200) return;
     const { mount, request } = this.#passage;
     this.#response.writeHead(status, headersForUser(headers, mount, request.headers.host));
-    // A stream's first event may be a long way off.
-    if (headers["content-length"] === undefined) this.#response.flushHeaders();
+    // A stream's first event may be a long way off. `flushHeaders` would encode the headers' bytes again, as UTF-8.
+    if (headers["content-length"] === undefined) this.#response.write(NO_BYTES);
   }
 
   onResponseData(controller: Dispatcher.DispatchController, chunk: Buffer): void {

@@ -75,11 +75,13 @@ export function headersForAgent(headers: IncomingHttpHeaders, { publicUrl, prefi
 
 /** `askedHost` is the `Host` of the user's request. The agent's own content security policy stays, and only adds to ours. */
 export function headersForUser(headers: IncomingHttpHeaders, mount: Mount, askedHost?: string): string[] {
-  const { location, "cache-control": caching, ...others } = headers;
+  const { location, "cache-control": caching, "content-length": length, ...others } = headers;
   const copy = copyHeaders(others, NEVER_OUT);
   const target = typeof location === "string" ? confineLocation(location, mount, askedHost) : undefined;
   if (target) copy.push("location", target);
   copy.push("cache-control", caching ? keepPrivate([caching].join()) : "private, no-cache", ...ALWAYS_OUT);
+  // Last, because Node reads a Content-Disposition that follows it as UTF-8, and then garbles or refuses it.
+  if (length !== undefined) copy.push("content-length", length);
   return copy;
 }
 
@@ -88,9 +90,14 @@ function keepPrivate(caching: string): string {
   return ["private", ...directives.map((directive) => directive.trim())].join(", ");
 }
 
+/** Each character of a header stands for one byte, which `URL` would encode as two. */
+function escapeBytes(value: string): string {
+  return value.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
+}
+
 /** Keeps a redirect to our host under the prefix. A client would follow it into our API with the user's login. */
 function confineLocation(location: string, { publicUrl, prefix, path }: Mount, askedHost = ""): string | undefined {
-  const url = URL.parse(location, publicUrl.origin + path);
+  const url = URL.parse(escapeBytes(location), publicUrl.origin + path);
   if (!url) return undefined;
   const ours = [publicUrl.hostname, URL.parse(`http://${askedHost}`)?.hostname];
   if (!ours.includes(url.hostname)) return url.href;

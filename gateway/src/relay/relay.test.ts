@@ -163,6 +163,72 @@ describe("a request", () => {
   });
 });
 
+describe.each(["漏洞.txt", "år.txt"])("the bytes of %s in a header", (name) => {
+  const disposition = `content-disposition: attachment; filename="${name}"`;
+
+  /** The whole answer, read as UTF-8. */
+  function exchange(method, ...lines) {
+    const head = [`${method} ${PREFIX}/ HTTP/1.1`, "host: x", "connection: close", `authorization: Bearer ${token}`];
+    const socket = connect(replica.port, "127.0.0.1");
+    socket.write([...head, ...lines, "", ""].join("\r\n"));
+    return text(socket);
+  }
+
+  test.each([
+    ["after a length", "GET", `content-length: 2\r\n${disposition}\r\n\r\nok`],
+    ["before a length", "GET", `${disposition}\r\ncontent-length: 2\r\n\r\nok`],
+    ["with a length of zero", "GET", `content-length: 0\r\n${disposition}\r\n\r\n`],
+    ["without a length", "GET", `${disposition}\r\n\r\nok`],
+    ["to HEAD, with a length", "HEAD", `content-length: 2\r\n${disposition}\r\n\r\n`],
+    ["to HEAD, without a length", "HEAD", `${disposition}\r\n\r\n`],
+  ])("come out unchanged %s", async (_name, method, rest) => {
+    serve = ({ socket }) => socket.end(`HTTP/1.1 200 OK\r\nconnection: close\r\n${rest}`);
+    expect(await exchange(method)).toContain(`\r\n${disposition}\r\n`);
+  });
+
+  test("go in unchanged", async () => {
+    serve = ({ headers }, response) => response.end(Buffer.from(headers["content-disposition"], "latin1"));
+    expect(await exchange("PUT", "content-length: 0", disposition)).toContain(`filename="${name}"`);
+  });
+
+  test("name the same file in a redirect", async () => {
+    serve = ({ socket }) => socket.end(`HTTP/1.1 302 Found\r\nlocation: /${name}\r\n\r\n`);
+    expect(await exchange("GET")).toContain(`location: ${PREFIX}/${encodeURIComponent(name)}\r\n`);
+  });
+});
+
+describe("a browser that opens an agent's page", () => {
+  const headers = { accept: "text/html,application/xhtml+xml,*/*;q=0.8" };
+
+  test("is led through the login, and back to the page", async () => {
+    const browser = new Browser(replica);
+    const { location } = await browser.fetch(`${PREFIX}/report?week=2`, { headers });
+    const back = await browser.fetch(await browser.authorize(sub, location));
+    expect(JSON.parse((await browser.fetch(back.location, { headers })).text).url).toBe("/report?week=2");
+  });
+
+  test("gets an error as a page that leads to the instance, where a script gets JSON", async () => {
+    const browser = await rig.logIn(replica);
+    serve = ({ socket }) => socket.destroy();
+    const page = await browser.fetch(`${PREFIX}/`, { headers });
+    expect([page.status, page.headers["content-type"]]).toEqual([502, "text/html; charset=utf-8"]);
+    expect(page.text).toMatch(/The agent gave no valid answer.*href="\/instances\/notes"/);
+    const [, nonce] = /<style nonce="(.+?)"/.exec(page.text);
+    expect(page.headers["content-security-policy"]).toContain(`default-src 'none'; style-src 'nonce-${nonce}'`);
+    expect((await browser.fetch(`${PREFIX}/`)).json.error.reason).toBe("AgentFailed");
+  });
+
+  test("is not redirected with a form, which the login would lose", async () => {
+    const page = await new Browser(replica).fetch(`${PREFIX}/`, { headers, form: { a: "b" } });
+    expect([page.status, page.text]).toEqual([401, expect.stringContaining('href="/instances/notes"')]);
+  });
+
+  test("is told apart from a program that accepts HTML", async () => {
+    const { body } = await relay("/", { headers: { ...headers, authorization: "Bearer expired" } });
+    expect((await body.json()).error.reason).toBe("LoginRequired");
+  });
+});
+
 describe("a failing agent", () => {
   test.each([
     ["hangs up", ({ socket }) => socket.destroy()],
