@@ -4,7 +4,7 @@ import { ApiError, misconfigured, reportError } from "../errors.ts";
 import { sendPage } from "../http/page.ts";
 import { queryText } from "../http/query.ts";
 import { SESSION_COOKIE } from "./cookies.ts";
-import { parseReturnTo, type Flow } from "./flows.ts";
+import { loginPath, parseReturnTo, type Flow } from "./flows.ts";
 import { buildLogin } from "./logins.ts";
 import { randomSecret } from "./secrets.ts";
 import type { Auth } from "./auth.ts";
@@ -12,8 +12,6 @@ import { redeemCode, sendToIssuer } from "./strategy.ts";
 
 const PURPOSE = ["login"];
 const STALE = "This login took too long, was already used, or began in another browser.";
-
-export const loginPath = (returnTo: string): string => `/auth/login?returnTo=${encodeURIComponent(returnTo)}`;
 
 /** `/auth/login` and `/auth/callback`: the authorization-code flow. They answer with pages, since people see them. */
 export function loginRoutes(auth: Auth): Router {

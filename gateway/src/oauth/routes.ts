@@ -3,8 +3,7 @@ import { connectionSchema, type Connection } from "@humr/lib/onecli/connections"
 import { Router, type Request, type RequestHandler, type Response } from "express";
 import type { Dispatcher } from "undici";
 import type { Caller } from "../auth/authenticator.ts";
-import { parseReturnTo, type Flow } from "../auth/flows.ts";
-import { loginPath } from "../auth/login-routes.ts";
+import { loginPath, parseReturnTo, type Flow } from "../auth/flows.ts";
 import { pkceChallenge, randomSecret } from "../auth/secrets.ts";
 import type { Auth } from "../auth/auth.ts";
 import type { Changes } from "../changes.ts";
