@@ -71,7 +71,7 @@ export async function createTerminalUser(prefix) {
         env: { ...env, ...extraEnv },
         input: typeof input === "object" ? JSON.stringify(input) : input,
       }),
-    startKubectl: (args) => start("kubectl", words(args), env),
+    startKubectl: (args, extraEnv) => start("kubectl", words(args), { ...env, ...extraEnv }),
     token: async () => (await succeeds(humr("token"))).trim(),
     forget: () => rmSync(folder, { recursive: true }),
   };
