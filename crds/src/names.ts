@@ -35,5 +35,5 @@ function randomHex(bytes: number): string {
 }
 
 export const newInstanceKey = (): string => randomHex(16);
-export const newInstanceName = (): string => `inst-${randomHex(4)}`;
-export const newScheduleName = (): string => `sched-${randomHex(4)}`;
+export const newInstanceName = (hex = randomHex(4)): string => `inst-${hex.slice(0, 8)}`;
+export const newScheduleName = (hex = randomHex(4)): string => `sched-${hex.slice(0, 8)}`;

@@ -119,3 +119,36 @@ test("an id of the wrong type, or one that is no name, is missing", async ({ new
   for (const { id } of [instance, schedule])
     expect((await get("configmap", id)).metadata.deletionTimestamp).toBeUndefined();
 });
+
+test("a requestId makes one instance or schedule on any replica, and a version that has passed is refused", async ({
+  newUser,
+}) => {
+  const [{ api, on }, other] = [await newUser(), await newUser()];
+  const tryEverywhere = async (kind, input) => {
+    const made = await Promise.all(
+      [...on, ...on].map((each) => each[kind].create.mutate({ ...input, requestId: "one" })),
+    );
+    expect(await api[kind].list.query()).toMatchObject([{ id: made[0].id }]);
+    expect(made).toMatchObject(Array(4).fill({ id: made[0].id, version: made[0].version }));
+    const reuse = await failureOf(api[kind].create.mutate({ ...input, name: "Other", requestId: "one" }));
+    expect(reuse).toMatchObject({ reason: "Conflict", message: expect.stringContaining(`"${input.name}"`) });
+    return made[0];
+  };
+  const instance = await tryEverywhere("instances", ASLEEP);
+  const schedule = await tryEverywhere("schedules", { instanceId: instance.id, name: "Yearly", cron: "0 0 1 1 *" });
+  expect((await other.api.instances.create.mutate({ ...ASLEEP, requestId: "one" })).id).not.toBe(instance.id);
+
+  for (const [kind, { id, version }] of [
+    ["instances", instance],
+    ["schedules", schedule],
+  ]) {
+    // The operator's status is no change.
+    await expect.poll(async () => (await api[kind].get.query({ id })).reason).not.toBeNull();
+    const edits = on.map((each, index) => failureOf(each[kind].update.mutate({ id, version, name: `Edit ${index}` })));
+    const failures = await Promise.all(edits);
+    expect(failures.filter(Boolean)).toMatchObject([
+      { reason: "Conflict", message: expect.stringContaining("(name)") },
+    ]);
+    expect(await api[kind].get.query({ id })).toMatchObject({ name: `Edit ${failures.indexOf(undefined)}` });
+  }
+});

@@ -41,7 +41,7 @@ function checkDestinations(providers: Map<string, OAuthProvider>): Map<string, O
 }
 
 const adminRule = z
-  .strictObject(createRuleSchema.omit({ enabled: true, agentId: true, agentIdentifier: true }).shape)
+  .strictObject(createRuleSchema.omit({ enabled: true, agentId: true, agentIdentifier: true, requestId: true }).shape)
   .transform(checked((rule) => ({ ...normalizeRule(rule), id: `admin:${rule.name}` })));
 
 const adminRules = z

@@ -97,6 +97,14 @@ describe("GitHub", () => {
     expect(await connections()).toMatchObject([{ id, scopes: ["gist"], instanceIds }]);
   });
 
+  test("access is not set from a version that has passed", async () => {
+    const { connection: id } = await connect("github");
+    const [{ version }] = await connections();
+    const set = (allInstances) => browser.mutate("connections.setAccess", { id, version, allInstances });
+    expect([(await set(true)).status, (await set(false)).status]).toEqual([200, 409]);
+    expect(await connections()).toMatchObject([{ allInstances: true }]);
+  });
+
   test("reconnecting with another account says so, and gives it none of the grants", async () => {
     const { connection: id } = await connect("github");
     await browser.mutate("connections.setAccess", { id, allInstances: true });

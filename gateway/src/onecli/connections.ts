@@ -37,10 +37,10 @@ export async function listConnections({ caller, onecli, instances }: UserScope):
 
 export async function setConnectionAccess(
   scope: UserScope,
-  { id, ...access }: z.infer<typeof setAccessSchema>,
+  { id, version, ...access }: z.infer<typeof setAccessSchema>,
 ): Promise<Connection> {
   const { caller, onecli, instances } = scope;
-  const json = await toAgentAccess(scope, access);
+  const json = { ...(await toAgentAccess(scope, access)), version };
   const ids = await instances.idsByKey(caller);
   await onecli.send(caller, { kind, method: "PUT", path: ["connections", id, "access"], json });
   return toConnection(await onecli.fetch(caller, connectionSchema, { kind, path: ["connections", id] }), ids);

@@ -93,9 +93,9 @@ export async function deleteCredential({ caller, onecli }: UserScope, id: string
 
 export async function setCredentialAccess(
   scope: UserScope,
-  { id, ...access }: z.infer<typeof setAccessSchema>,
+  { id, version, ...access }: z.infer<typeof setAccessSchema>,
 ): Promise<Credential> {
-  const json = await toAgentAccess(scope, access);
+  const json = { ...(await toAgentAccess(scope, access)), version };
   await scope.onecli.send(scope.caller, { kind, method: "PUT", path: ["secrets", id, "access"], json });
   return getCredential(scope, id);
 }

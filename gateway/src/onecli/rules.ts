@@ -1,4 +1,5 @@
 import { agentSchema, defaultActionSchema, type DefaultAction } from "@humr/lib/onecli/agents";
+import { versionField } from "@humr/lib/onecli/common";
 import {
   adminRuleSchema,
   createRuleSchema,
@@ -18,7 +19,10 @@ export const addRuleSchema = createRuleSchema
   .omit({ agentId: true, agentIdentifier: true })
   .extend({ instanceId: idSchema.nullish() })
   .strict();
-export const updateRuleSchema = addRuleSchema.partial().extend({ id: idSchema });
+export const updateRuleSchema = addRuleSchema
+  .omit({ requestId: true })
+  .partial()
+  .extend({ id: idSchema, ...versionField });
 export const setDefaultSchema = z.strictObject({ instanceId: idSchema, defaultAction: defaultActionSchema });
 
 export interface Rule extends Omit<StoredRule, "agentId" | "agentIdentifier"> {

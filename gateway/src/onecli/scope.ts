@@ -1,4 +1,4 @@
-import type { Access } from "@humr/lib/onecli/common";
+import { versionField, type Access } from "@humr/lib/onecli/common";
 import { z } from "zod";
 import type { Caller } from "../auth/authenticator.ts";
 import { idSchema } from "../inputs.ts";
@@ -26,7 +26,7 @@ export const accessFields = {
 };
 
 export const setAccessSchema = z
-  .strictObject({ id: idSchema, ...accessFields })
+  .strictObject({ id: idSchema, ...accessFields, ...versionField })
   .refine((input) => input.allInstances !== undefined || input.instanceIds, "Give instanceIds or allInstances");
 
 export interface InstanceAccess {

@@ -5,12 +5,14 @@ import { lastActivityMs, shownState, type ShownState } from "@humr/crds/instance
 import { ANNOTATION, API_VERSION } from "@humr/crds/labels";
 import { newInstanceName } from "@humr/crds/names";
 import { demandOf } from "@humr/crds/quota";
+import { requestIdField, versionField } from "@humr/lib/onecli/common";
+import { versionOf, type Editable } from "@humr/lib/version";
 import { z } from "zod";
 import { ApiError } from "../errors.ts";
 import { idSchema } from "../inputs.ts";
 import type { InstanceKeys } from "../onecli/scope.ts";
 import type { Cluster, OwnedInstance } from "./cluster.ts";
-import type { User } from "./owned-store.ts";
+import { requireVersion, type Edit, type User } from "./owned-store.ts";
 import { requireRoom } from "./quota.ts";
 import { requireTemplate } from "./templates.ts";
 
@@ -24,8 +26,9 @@ const editableFields = z.strictObject({
 export const createInstanceSchema = editableFields.extend({
   templateName: idSchema.trim(),
   desiredState: z.enum(["running", "hibernated"]).default("running"),
+  ...requestIdField,
 });
-export const updateInstanceSchema = editableFields.partial().extend({ id: idSchema });
+export const updateInstanceSchema = editableFields.partial().extend({ id: idSchema, ...versionField });
 
 export interface Instance {
   id: string;
@@ -42,6 +45,13 @@ export interface Instance {
   conditions: Condition[];
   createdAt: string;
   lastActivityAt: string | null;
+  version: string;
+}
+
+/** Waking and hibernating change none of it, so they never stand in an edit's way. */
+function editableOf({ spec }: OwnedInstance): Editable {
+  const { name = "", description = "", env = [] } = spec ?? {};
+  return { name, description, env };
 }
 
 function explainState({ fault, status }: OwnedInstance, state: ShownState): Pick<Instance, "reason" | "message"> {
@@ -61,6 +71,7 @@ export function toInstance(item: OwnedInstance): Instance {
     ...{ state, ...explainState(item, state), conditions: status?.conditions ?? [] },
     createdAt: metadata.creationTimestamp,
     lastActivityAt: activeAt === undefined ? null : new Date(activeAt).toISOString(),
+    version: versionOf(editableOf(item)),
   };
 }
 
@@ -75,20 +86,25 @@ export async function getInstance({ instances }: Cluster, user: User, id: string
 export async function createInstance(
   cluster: Cluster,
   user: User,
-  input: z.infer<typeof createInstanceSchema>,
+  { requestId, ...input }: z.infer<typeof createInstanceSchema>,
 ): Promise<Instance> {
   const template = requireTemplate(cluster, input.templateName);
-  await requireRoom(cluster, user, demandOf(template.spec, input.desiredState === "running"));
+  const admit = (): Promise<void> =>
+    requireRoom(cluster, user, demandOf(template.spec, input.desiredState === "running"));
   const spec = { version: API_VERSION, ...input };
-  return toInstance(await cluster.instances.create(user, { newName: newInstanceName, spec }));
+  return toInstance(await cluster.instances.create(user, { newName: newInstanceName, spec, requestId, admit }));
 }
 
 export async function updateInstance(
   { instances }: Cluster,
   user: User,
-  { id, ...fields }: z.infer<typeof updateInstanceSchema>,
+  { id, version, ...fields }: z.infer<typeof updateInstanceSchema>,
 ): Promise<Instance> {
-  return toInstance(await instances.update(user, id, (item) => ({ spec: { ...item.requireSpec(), ...fields } })));
+  const edit = (item: OwnedInstance): Edit => {
+    requireVersion("instance", editableOf(item), version);
+    return { spec: { ...item.requireSpec(), ...fields } };
+  };
+  return toInstance(await instances.update(user, id, edit, { isExact: version !== undefined }));
 }
 
 /** Ends hibernation and idle sleep alike. It does not wait for the pod. */

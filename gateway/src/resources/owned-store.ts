@@ -9,6 +9,7 @@ import { hasStatus } from "@humr/lib/kube/errors";
 import type { ConfigMap, Stored } from "@humr/lib/kube/resources";
 import { WatchCache } from "@humr/lib/kube/watch-cache";
 import type { Logger } from "@humr/lib/logger";
+import { describeReuse, describeStale, digestRequest, type Editable } from "@humr/lib/version";
 import type { Caller } from "../auth/authenticator.ts";
 import type { Changes, Notice } from "../changes.ts";
 import { ApiError, notFound } from "../errors.ts";
@@ -25,12 +26,22 @@ export interface Edit {
   annotations?: Record<string, string>;
 }
 
+export interface Creation {
+  /** Random, unless it is given the digits. */
+  newName: (hex?: string) => string;
+  labels?: Record<string, string>;
+  spec: object;
+  requestId?: string | undefined;
+  /** Throws if there is no room. It is not asked about a repeat, which takes none. */
+  admit: () => Promise<void>;
+}
+
 /**
  * The instances or the schedules. Every method takes the user, and treats what is not theirs as missing, along with
  * what is being deleted. Reads come from the watch. A write names the version that was checked, so a stale cache can
  * only make it try again.
  */
-export class OwnedStore<Spec, Status> {
+export class OwnedStore<Spec extends { name?: string | undefined }, Status> {
   /** Everyone's objects, those being deleted too. */
   readonly cache: WatchCache<ConfigMap, Owned<Spec, Status>, "owner">;
   readonly #kind: Kind<Spec, Status>;
@@ -76,24 +87,31 @@ export class OwnedStore<Spec, Status> {
     return item;
   }
 
-  async create(
-    user: User,
-    { newName, labels, spec }: { newName: () => string; labels?: Record<string, string>; spec: object },
-  ): Promise<Owned<Spec, Status>> {
+  /** A `requestId` decides the name, so of any number of tries, on any replicas, Kubernetes accepts one. */
+  async create(user: User, creation: Creation): Promise<Owned<Spec, Status>> {
+    const { newName, labels, spec, admit } = creation;
     const owner = ownerMetadata(user.sub);
     const metadata = { ...owner, labels: { ...labels, ...owner.labels, [LABEL.type]: this.#kind.type } };
     const data = { [SPEC_KEY]: formatYaml(spec) };
     requireValid({ metadata: { ...metadata, name: newName() }, data });
-    const created = await this.#attempt(() =>
-      this.cache.collection.create({ metadata: { ...metadata, name: newName() }, data }),
-    );
+    const created = await this.#attempt(async () => {
+      const { name, earlier } = await this.#chooseName(user, creation);
+      if (earlier) return this.#requireSame(earlier, { metadata: { ...metadata, name }, data });
+      await admit();
+      return this.cache.collection.create({ metadata: { ...metadata, name }, data });
+    });
     return this.require(user, await this.noteWrite(created));
   }
 
-  /** `edit` runs again, on the newer object, if someone else wrote first. */
-  async update(user: User, id: string, edit: (item: Owned<Spec, Status>) => Edit): Promise<Owned<Spec, Status>> {
+  /** `edit` runs again, on the newer object, if someone else wrote first. With `isExact` it never sees a stale one. */
+  async update(
+    user: User,
+    id: string,
+    edit: (item: Owned<Spec, Status>) => Edit,
+    { isExact = false } = {},
+  ): Promise<Owned<Spec, Status>> {
     const updated = await this.#attempt(async (isRetry) => {
-      const item = await this.#getForWrite(user, id, isRetry);
+      const item = await this.#getForWrite(user, id, isRetry || isExact);
       const { spec, annotations } = edit(item);
       const data = spec && { [SPEC_KEY]: formatYaml(spec) };
       if (data) requireValid({ metadata: item.metadata, data });
@@ -124,6 +142,32 @@ export class OwnedStore<Spec, Status> {
     this.cache.noteWrite(object);
     await this.#changes.publish(item.owner.label, this.#kind.topic, { name, resourceVersion });
     return item;
+  }
+
+  /** Passes over a name that another owner happens to have. */
+  async #chooseName(
+    user: User,
+    { newName, requestId }: Creation,
+  ): Promise<{ name: string; earlier?: Stored<ConfigMap> }> {
+    if (requestId === undefined) return { name: newName() };
+    for (let round = 0; round < WRITE_ATTEMPTS; round++) {
+      const name = newName(digestRequest(user.sub, requestId, round));
+      const earlier = await this.cache.collection.get(name);
+      if (!earlier || Owned.read(this.#kind, earlier)?.owner.subject === user.sub) return { name, earlier };
+    }
+    throw new ApiError("Conflict", "This requestId cannot be used. Choose another.");
+  }
+
+  #requireSame(earlier: Stored<ConfigMap>, asked: ConfigMap): Stored<ConfigMap> {
+    const { noun } = this.#kind;
+    if (earlier.metadata.deletionTimestamp) {
+      throw new ApiError("Conflict", `An earlier try did create this ${noun}, and it has since been deleted.`);
+    }
+    const contentOf = ({ metadata, data }: ConfigMap): string =>
+      [metadata.labels?.[LABEL.instance], data?.[SPEC_KEY]].join();
+    if (contentOf(earlier) === contentOf(asked)) return earlier;
+    const name = Owned.read(this.#kind, earlier)?.spec?.name;
+    throw new ApiError("Conflict", describeReuse(noun, name || earlier.metadata.name));
   }
 
   async #getForWrite(user: User, id: string, bypassCache: boolean): Promise<Owned<Spec, Status>> {
@@ -157,6 +201,12 @@ export class OwnedStore<Spec, Status> {
     });
     this.#catchingUp.set(owner, waiting);
   }
+}
+
+/** @throws ApiError Conflict if an update names a version, and the object's is another. */
+export function requireVersion(noun: string, fields: Editable, version: string | undefined): void {
+  const refusal = describeStale(noun, fields, version);
+  if (refusal) throw new ApiError("Conflict", refusal);
 }
 
 function isVisible({ owner, metadata }: Pick<Owned<unknown, unknown>, "owner" | "metadata">, user: User): boolean {

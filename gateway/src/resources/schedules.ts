@@ -5,10 +5,12 @@ import { ANNOTATION, API_VERSION, LABEL } from "@humr/crds/labels";
 import { newScheduleName } from "@humr/crds/names";
 import { scheduleFieldsSchema, timezoneSchema, type QuietWindow, type ScheduleSpec } from "@humr/crds/schedule";
 import type { Run } from "@humr/crds/schedule-status";
+import { requestIdField, versionField } from "@humr/lib/onecli/common";
+import { versionOf, type Editable } from "@humr/lib/version";
 import { z } from "zod";
 import { idSchema } from "../inputs.ts";
 import type { Cluster, OwnedSchedule } from "./cluster.ts";
-import type { User } from "./owned-store.ts";
+import { requireVersion, type Edit, type User } from "./owned-store.ts";
 import { requireRoom } from "./quota.ts";
 
 const { shape } = scheduleFieldsSchema;
@@ -35,8 +37,8 @@ const editableFields = timingFields.extend({
 type Fields = z.infer<typeof editableFields>;
 
 export const listSchedulesSchema = z.strictObject({ instanceId: idSchema.optional() }).optional();
-export const createScheduleSchema = editableFields.extend({ instanceId: idSchema });
-export const updateScheduleSchema = editableFields.extend({ id: idSchema });
+export const createScheduleSchema = editableFields.extend({ instanceId: idSchema, ...requestIdField });
+export const updateScheduleSchema = editableFields.extend({ id: idSchema, ...versionField });
 
 export interface Schedule {
   id: string;
@@ -61,7 +63,11 @@ export interface Schedule {
   reason: string | null;
   message: string | null;
   createdAt: string;
+  version: string;
 }
+
+const EDITABLE = editableFields.keyof().options;
+const editableOf = ({ spec }: OwnedSchedule): Editable => Object.fromEntries(EDITABLE.map((key) => [key, spec?.[key]]));
 
 const instanceIdOf = ({ metadata }: OwnedSchedule): string => metadata.labels?.[LABEL.instance] ?? "";
 
@@ -84,6 +90,7 @@ function toSchedule(item: OwnedSchedule): Schedule {
     ...{ id, instanceId: instanceIdOf(item), name: name || id, createdAt: metadata.creationTimestamp },
     ...{ type, cron, rrule, start, timezone, quietHours, task, enabled, sessionMode },
     ...progressOf(item),
+    version: versionOf(editableOf(item)),
   };
 }
 
@@ -108,21 +115,25 @@ export async function getSchedule({ schedules }: Cluster, user: User, id: string
 export async function createSchedule(
   cluster: Cluster,
   user: User,
-  { instanceId, ...fields }: z.infer<typeof createScheduleSchema>,
+  { instanceId, requestId, ...fields }: z.infer<typeof createScheduleSchema>,
 ): Promise<Schedule> {
   await cluster.instances.get(user, instanceId);
-  await requireRoom(cluster, user, { schedules: 1 });
+  const admit = (): Promise<void> => requireRoom(cluster, user, { schedules: 1 });
   const spec = editSpec({ version: API_VERSION, enabled: true }, fields);
   const labels = { [LABEL.instance]: instanceId };
-  return toSchedule(await cluster.schedules.create(user, { newName: newScheduleName, labels, spec }));
+  return toSchedule(await cluster.schedules.create(user, { newName: newScheduleName, labels, spec, requestId, admit }));
 }
 
 export async function updateSchedule(
   { schedules }: Cluster,
   user: User,
-  { id, ...fields }: z.infer<typeof updateScheduleSchema>,
+  { id, version, ...fields }: z.infer<typeof updateScheduleSchema>,
 ): Promise<Schedule> {
-  return toSchedule(await schedules.update(user, id, (item) => ({ spec: editSpec(item.requireSpec(), fields) })));
+  const edit = (item: OwnedSchedule): Edit => {
+    requireVersion("schedule", editableOf(item), version);
+    return { spec: editSpec(item.requireSpec(), fields) };
+  };
+  return toSchedule(await schedules.update(user, id, edit, { isExact: version !== undefined }));
 }
 
 /** The run shows in the schedule's history. */

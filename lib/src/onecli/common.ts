@@ -24,6 +24,15 @@ export const lineSchema = (maxLength: number): z.ZodString =>
 
 export const nameSchema = lineSchema(255);
 
+/** As an object has it. It is empty from a server of the release before, in the middle of an upgrade. */
+export const versionSchema = z.string().default("");
+
+/** An update that sends back the `version` it read is a 409 if the object has changed since. */
+export const versionField = { version: z.string().max(200, "must be as it was read").optional() };
+
+/** A create that is repeated with the same `requestId` answers with what the first one made. */
+export const requestIdField = { requestId: lineSchema(200).optional() };
+
 /** Names an agent within its owner. An instance's agent has the instance's key. */
 export const identifierSchema = z
   .string()
@@ -46,6 +55,8 @@ export const accessSchema = z.object({
   agentIdentifiers: z.array(identifierSchema).max(1000).default([]),
 });
 export type Access = z.infer<typeof accessSchema>;
+
+export const replaceAccessSchema = accessSchema.extend(versionField);
 
 /** A variable with a harmless value, set in a granted agent so that SDKs which insist on a key will start. */
 export const envMappingSchema = z.object({

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { accessSchema, envMappingSchema, lineSchema, nameSchema, timeSchema } from "./common.ts";
+import { accessSchema, envMappingSchema, lineSchema, nameSchema, timeSchema, versionSchema } from "./common.ts";
 
 /**
  * POST `/connections` stores a token pair: 201 with a new Connection. When the owner has one for that provider and
@@ -41,5 +41,6 @@ export const connectionSchema = z.object({
   access: accessSchema,
   lastUsedAt: timeSchema.nullable(),
   connectedAt: timeSchema,
+  version: versionSchema,
 });
 export type Connection = z.infer<typeof connectionSchema>;

@@ -1,5 +1,14 @@
 import { z } from "zod";
-import { hostPatternSchema, identifierSchema, nameSchema, pathPatternSchema, timeSchema } from "./common.ts";
+import {
+  hostPatternSchema,
+  identifierSchema,
+  nameSchema,
+  pathPatternSchema,
+  requestIdField,
+  timeSchema,
+  versionField,
+  versionSchema,
+} from "./common.ts";
 
 /** A `block` always wins. `allow` and `manual_approval` let a request past an agent's deny-by-default mode. */
 const RULE_ACTIONS = ["block", "allow", "rate_limit", "manual_approval"] as const;
@@ -23,11 +32,11 @@ const ruleFields = z.object({
 });
 
 /** POST `/rules`: 201 with the Rule, enabled unless it says otherwise. */
-export const createRuleSchema = ruleFields;
+export const createRuleSchema = ruleFields.extend(requestIdField);
 export type CreateRule = z.input<typeof createRuleSchema>;
 
 /** PATCH `/rules/:id`: the Rule. Null clears a field. */
-export const updateRuleSchema = ruleFields.partial();
+export const updateRuleSchema = ruleFields.partial().extend(versionField);
 export type UpdateRule = z.input<typeof updateRuleSchema>;
 
 /** GET `/rules` (a list) and GET `/rules/:id`. DELETE `/rules/:id` removes one. */
@@ -44,6 +53,7 @@ export const ruleSchema = z.object({
   rateLimit: z.number().nullable(),
   rateLimitWindow: z.enum(RATE_LIMIT_WINDOWS).nullable(),
   createdAt: timeSchema,
+  version: versionSchema,
 });
 export type Rule = z.infer<typeof ruleSchema>;
 
@@ -53,5 +63,6 @@ export const adminRuleSchema = ruleSchema.omit({
   agentId: true,
   agentIdentifier: true,
   createdAt: true,
+  version: true,
 });
 export type AdminRule = z.infer<typeof adminRuleSchema>;

@@ -6,7 +6,10 @@ import {
   lineSchema,
   nameSchema,
   pathPatternSchema,
+  requestIdField,
   timeSchema,
+  versionField,
+  versionSchema,
 } from "./common.ts";
 
 export const SECRET_TYPES = ["generic", "anthropic", "openai", "github", "google"] as const;
@@ -55,11 +58,12 @@ const secretFields = z.object({
 export const createSecretSchema = secretFields.extend({
   type: z.enum(SECRET_TYPES).default("generic"),
   access: accessSchema.optional(),
+  ...requestIdField,
 });
 export type CreateSecret = z.input<typeof createSecretSchema>;
 
 /** PATCH `/secrets/:id`: the Secret. Changing the host, path, injection or `allowPlainHttp` needs `value` again. */
-export const updateSecretSchema = secretFields.partial();
+export const updateSecretSchema = secretFields.partial().extend(versionField);
 export type UpdateSecret = z.input<typeof updateSecretSchema>;
 
 /** GET `/secrets` (a list) and GET `/secrets/:id`. DELETE `/secrets/:id` removes one. No route returns a value. */
@@ -79,5 +83,6 @@ export const secretSchema = z.object({
   lastUsedAt: timeSchema.nullable(),
   createdAt: timeSchema,
   updatedAt: timeSchema,
+  version: versionSchema,
 });
 export type Secret = z.infer<typeof secretSchema>;

@@ -52,6 +52,6 @@ export function parse<Value>(schema: z.ZodType<Value>, input: unknown): Value {
 
 export function parsePatch<Value extends object>(schema: z.ZodType<Value>, input: unknown): Value {
   const fields = parse(schema, input);
-  if (Object.keys(fields).length === 0) throw invalid("Give at least one field to change");
+  if (Object.keys(fields).every((field) => field === "version")) throw invalid("Give at least one field to change");
   return fields;
 }

@@ -166,6 +166,7 @@ test("rules: a patch changes only what it names, null clears, and the number is 
     ...rule,
     agentId,
     name: "new",
+    version: expect.not.stringContaining(rule.version),
     success: true,
   });
   const cleared = await user.must(`PATCH /rules/${rule.id}`, { agentIdentifier: null, method: null });

@@ -1,13 +1,15 @@
 import { randomUUID } from "node:crypto";
 import type { OAuthProvider } from "@humr/lib/oauth-providers";
 import type { Connection, storeConnectionSchema } from "@humr/lib/onecli/connections";
+import { versionOf, type Editable } from "@humr/lib/version";
 import type { Selectable } from "kysely";
 import { z } from "zod";
 import { invalid, notFound } from "../errors.ts";
 import { recordChange } from "./audit.ts";
-import { loadUsage, setAccess } from "./grants.ts";
+import { loadUsage, setAccess, type Usage } from "./grants.ts";
 import { requireRoom, type Scope } from "./store.ts";
 import { sealContext, type Tables } from "./tables.ts";
+import { requireVersion } from "./versions.ts";
 
 export type ConnectionRow = Selectable<Tables["connections"]>;
 export type Providers = ReadonlyMap<string, OAuthProvider>;
@@ -65,9 +67,15 @@ export function findConnections(
     .execute();
 }
 
-export async function requireConnection(scope: Scope, id: string): Promise<ConnectionRow> {
+/** A refresh of the token is no change. */
+const editableOf = ({ scopes }: ConnectionRow, { access }: Usage): Editable => ({ scopes: scopes.toSorted(), access });
+
+/** With a `version`, it must also be as it was then. */
+export async function requireConnection(scope: Scope, id: string, version?: string): Promise<ConnectionRow> {
   const [row] = await findConnections(scope, { id });
   if (!row) throw notFound("connection");
+  if (version === undefined) return row;
+  requireVersion("connection", editableOf(row, (await loadUsage(scope, "connection"))(row)), version);
   return row;
 }
 
@@ -102,6 +110,7 @@ export async function describeConnections(
     scopes: row.scopes,
     envMappings: providers.get(row.provider)?.envMappings ?? [],
     connectedAt: row.connectedAt.toISOString(),
+    version: versionOf(editableOf(row, usageOf(row))),
     ...usageOf(row),
   }));
 }

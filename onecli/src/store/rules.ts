@@ -1,4 +1,5 @@
 import type { AdminRule, createRuleSchema, Rule, updateRuleSchema } from "@humr/lib/onecli/rules";
+import { versionOf, type Editable } from "@humr/lib/version";
 import type { z } from "zod";
 import { invalid, notFound } from "../errors.ts";
 import { formatHostPattern, parseHostPattern } from "../match/host.ts";
@@ -6,6 +7,7 @@ import { normalizePathPattern } from "../match/path.ts";
 import { ensureAgent, requireAgent } from "./agents.ts";
 import { recordChange } from "./audit.ts";
 import { requireRoom, type Scope } from "./store.ts";
+import { newId, requireSameRequest, requireVersion } from "./versions.ts";
 
 type NewRule = z.infer<typeof createRuleSchema>;
 type RuleFields = z.infer<typeof updateRuleSchema>;
@@ -26,6 +28,11 @@ export function normalizeRule(rule: NewRule): Omit<AdminRule, "id"> {
   };
 }
 
+function editableOf(rule: Omit<AdminRule, "id"> & Pick<Rule, "enabled" | "agentId">): Editable & { name: string } {
+  const { name, hostPattern, pathPattern, method, action, rateLimit, rateLimitWindow, enabled, agentId } = rule;
+  return { name, hostPattern, pathPattern, method, action, rateLimit, rateLimitWindow, enabled, instance: agentId };
+}
+
 export async function listRules({ db, owner }: Scope, id?: string): Promise<Rule[]> {
   const rows = await db
     .selectFrom("rules")
@@ -35,7 +42,11 @@ export async function listRules({ db, owner }: Scope, id?: string): Promise<Rule
     .where((where) => where.and({ "rules.owner": owner, "rules.id": id }))
     .orderBy("rules.createdAt", "desc")
     .execute();
-  return rows.map(({ owner: _, createdAt, ...rule }) => ({ ...rule, createdAt: createdAt.toISOString() }));
+  return rows.map(({ owner: _, createdAt, ...rule }) => ({
+    ...rule,
+    createdAt: createdAt.toISOString(),
+    version: versionOf(editableOf(rule)),
+  }));
 }
 
 export async function getRule(scope: Scope, id: string): Promise<Rule> {
@@ -61,18 +72,26 @@ async function recorded(scope: Scope, event: string, id: string): Promise<Rule> 
 }
 
 export async function createRule(scope: Scope, rule: NewRule): Promise<Rule> {
+  const id = newId(scope, "rule", rule.requestId);
+  const agentId = (await resolveAgentId(scope, rule)) ?? null;
+  const columns = { ...normalizeRule(rule), agentId, enabled: rule.enabled ?? true };
+  const [earlier] = await listRules(scope, id);
+  if (earlier) {
+    requireSameRequest("rule", editableOf(earlier), editableOf(columns));
+    return earlier;
+  }
   await requireRoom(scope, "rules");
-  const agentId = await resolveAgentId(scope, rule);
-  const { id } = await scope.db
+  await scope.db
     .insertInto("rules")
-    .values({ ...normalizeRule(rule), owner: scope.owner, agentId, enabled: rule.enabled ?? true })
-    .returning("id")
-    .executeTakeFirstOrThrow();
+    .values({ ...columns, owner: scope.owner, id })
+    .execute();
   return recorded(scope, "created", id);
 }
 
 export async function updateRule(scope: Scope, id: string, fields: RuleFields): Promise<Rule> {
-  const rule = normalizeRule({ ...(await getRule(scope, id)), ...fields });
+  const before = await getRule(scope, id);
+  requireVersion("rule", editableOf(before), fields.version);
+  const rule = normalizeRule({ ...before, ...fields });
   await scope.db
     .updateTable("rules")
     .set({ ...rule, agentId: await resolveAgentId(scope, fields), enabled: fields.enabled })

@@ -1,10 +1,11 @@
-import { randomUUID } from "node:crypto";
+import type { Access } from "@humr/lib/onecli/common";
 import {
   SECRET_PRESETS,
   type createSecretSchema,
   type Secret,
   type updateSecretSchema,
 } from "@humr/lib/onecli/secrets";
+import { versionOf, type Editable } from "@humr/lib/version";
 import type { Insertable, Selectable } from "kysely";
 import type { z } from "zod";
 import { invalid, notFound } from "../errors.ts";
@@ -15,6 +16,7 @@ import { recordChange } from "./audit.ts";
 import { loadUsage, setAccess, type Usage } from "./grants.ts";
 import { requireRoom, type Scope } from "./store.ts";
 import { sealContext, type Tables } from "./tables.ts";
+import { newId, requireSameRequest, requireVersion } from "./versions.ts";
 
 type SecretRow = Selectable<Tables["secrets"]>;
 type SecretFields = z.infer<typeof updateSecretSchema>;
@@ -23,6 +25,16 @@ type SecretColumns = Omit<Insertable<Tables["secrets"]>, "owner" | "id" | "name"
 const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 const PRINTABLE_ASCII = /^[ -~]*$/;
 const PREVIEW_FROM_LENGTH = 24;
+const NO_ACCESS: Access = { allAgents: false, agentIdentifiers: [] };
+
+function editableOf(name: string, secret: SecretShape, value: string, access: Access): Editable & { name: string } {
+  const { type, hostPattern, pathPattern, injectionConfig, allowPlainHttp, envMappings } = secret;
+  const granted = [access.allAgents, [...new Set(access.agentIdentifiers)].sort()];
+  return { name, type, value, hostPattern, pathPattern, injectionConfig, allowPlainHttp, envMappings, access: granted };
+}
+
+/** The ciphertext stands for the value, so that a version says nothing about it. */
+const versioned = (row: SecretRow, { access }: Usage): Editable => editableOf(row.name, row, row.sealedValue, access);
 
 function describe(row: SecretRow, usage: Usage): Secret {
   const { id, name, type, hostPattern, pathPattern, injectionConfig, allowPlainHttp, preview } = row;
@@ -40,6 +52,7 @@ function describe(row: SecretRow, usage: Usage): Secret {
     metadata: { envMappings: secretEnvMappings(row), ...(row.authMode && { authMode: row.authMode }) },
     createdAt: row.createdAt.toISOString(),
     updatedAt: row.updatedAt.toISOString(),
+    version: versionOf(versioned(row, usage)),
   };
 }
 
@@ -49,9 +62,17 @@ export async function listSecrets(scope: Scope): Promise<Secret[]> {
   return (await query.orderBy("createdAt", "desc").execute()).map((row) => describe(row, usageOf(row)));
 }
 
-export function requireSecret({ db, owner }: Scope, id: string): Promise<SecretRow> {
-  const query = db.selectFrom("secrets").selectAll().where("owner", "=", owner).where("id", "=", id);
-  return query.executeTakeFirstOrThrow(() => notFound("credential"));
+function findSecret({ db, owner }: Scope, id: string): Promise<SecretRow | undefined> {
+  return db.selectFrom("secrets").selectAll().where("owner", "=", owner).where("id", "=", id).executeTakeFirst();
+}
+
+/** With a `version`, it must also be as it was then. */
+export async function requireSecret(scope: Scope, id: string, version?: string): Promise<SecretRow> {
+  const row = await findSecret(scope, id);
+  if (!row) throw notFound("credential");
+  if (version === undefined) return row;
+  requireVersion("credential", versioned(row, (await loadUsage(scope, "secret"))(row)), version);
+  return row;
 }
 
 export async function getSecret(scope: Scope, id: string): Promise<Secret> {
@@ -112,12 +133,21 @@ function sealValue({ keyring, owner }: Scope, id: string, value: string): Pick<S
   return { sealedValue: keyring.seal(value, sealContext("secrets", owner, id)), preview: "•".repeat(8) + ending };
 }
 
+async function repeatCreate(scope: Scope, row: SecretRow, asked: Editable): Promise<Secret> {
+  const usage = (await loadUsage(scope, "secret"))(row);
+  const value = scope.keyring.open(row.sealedValue, sealContext("secrets", scope.owner, row.id));
+  requireSameRequest("credential", editableOf(row.name, row, value, usage.access), asked);
+  return describe(row, usage);
+}
+
 export async function createSecret(scope: Scope, input: z.infer<typeof createSecretSchema>): Promise<Secret> {
   const { type, name, value, access } = input;
   const blank = { authMode: null, pathPattern: null, injectionConfig: null, allowPlainHttp: false, envMappings: null };
   const secret = applyFields({ ...blank, type, hostPattern: SECRET_PRESETS[type].hostPattern ?? "" }, input);
+  const id = newId(scope, "credential", input.requestId);
+  const earlier = await findSecret(scope, id);
+  if (earlier) return repeatCreate(scope, earlier, editableOf(name, secret, value, access ?? NO_ACCESS));
   await requireRoom(scope, "secrets");
-  const id = randomUUID();
   await scope.db
     .insertInto("secrets")
     .values({ ...columnsOf(secret), ...sealValue(scope, id, value), owner: scope.owner, id, name })
@@ -128,7 +158,7 @@ export async function createSecret(scope: Scope, input: z.infer<typeof createSec
 }
 
 export async function updateSecret(scope: Scope, id: string, fields: SecretFields): Promise<Secret> {
-  const before = await requireSecret(scope, id);
+  const before = await requireSecret(scope, id, fields.version);
   const { name = before.name, value } = fields;
   const secret = applyFields(before, fields);
   // Otherwise a stolen login could point a credential at its own server, and read it there.

@@ -1,5 +1,5 @@
 import type { OAuthProvider } from "@humr/lib/oauth-providers";
-import { accessSchema, nameSchema } from "@humr/lib/onecli/common";
+import { nameSchema, replaceAccessSchema } from "@humr/lib/onecli/common";
 import { storeConnectionSchema, type Connection } from "@humr/lib/onecli/connections";
 import { z } from "zod";
 import { invalid, notFound, RequestError } from "../../errors.ts";
@@ -83,9 +83,9 @@ export const connectionRoutes: Routes<OwnerCall> = {
   },
 
   "PUT /connections/:id/access": ({ change, id, request }) => {
-    const access = parse(accessSchema, request.body);
+    const { version, ...access } = parse(replaceAccessSchema, request.body);
     return change(async (scope) =>
-      setAccess(scope, "connection", nameConnection(await requireConnection(scope, id)), access),
+      setAccess(scope, "connection", nameConnection(await requireConnection(scope, id, version)), access),
     );
   },
 

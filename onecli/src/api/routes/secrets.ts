@@ -1,4 +1,4 @@
-import { accessSchema } from "@humr/lib/onecli/common";
+import { replaceAccessSchema } from "@humr/lib/onecli/common";
 import { createSecretSchema, updateSecretSchema } from "@humr/lib/onecli/secrets";
 import { deleteCredential, setAccess } from "../../store/grants.ts";
 import { createSecret, getSecret, listSecrets, requireSecret, updateSecret } from "../../store/secrets.ts";
@@ -21,8 +21,8 @@ export const secretRoutes: Routes<OwnerCall> = {
   },
 
   "PUT /secrets/:id/access": ({ change, id, request }) => {
-    const access = parse(accessSchema, request.body);
-    return change(async (scope) => setAccess(scope, "secret", await requireSecret(scope, id), access));
+    const { version, ...access } = parse(replaceAccessSchema, request.body);
+    return change(async (scope) => setAccess(scope, "secret", await requireSecret(scope, id, version), access));
   },
 
   "DELETE /secrets/:id": ({ change, id }) =>
