@@ -32,6 +32,11 @@ export function loginRoutes(auth: Auth): Router {
       let flow: Flow | undefined;
       try {
         flow = await flows.finish(response, PURPOSE, queryText(request, "state"));
+        // Back, just after logging in, reloads the issuer's page, which answers the finished login once more.
+        if (!flow && (await isLoggedIn(auth, request))) {
+          response.redirect("/");
+          return;
+        }
         if (!flow) throw new ApiError("InvalidInput", STALE);
         // Keycloak's way of saying that another tab has finished the login that this one was showing.
         if (queryText(request, "error_description") === "authentication_expired") {
@@ -45,6 +50,10 @@ export function loginRoutes(auth: Auth): Router {
         offerNewLogin(auth, response, error, flow?.returnTo ?? "/");
       }
     });
+}
+
+async function isLoggedIn({ sessions, cookies }: Auth, request: Request): Promise<boolean> {
+  return Boolean(await sessions.find(cookies.get(request, SESSION_COOKIE) ?? ""));
 }
 
 function checkCallback(request: Request, issuer: string): void {

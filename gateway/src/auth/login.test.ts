@@ -70,6 +70,16 @@ describe("logging in", () => {
     expect([await statusOf(one, browser), await statusOf(one, firstToFinish)]).toEqual([200, 200]);
   });
 
+  test("and then going back to the issuer, which answers again, leaves the user logged in as they were", async () => {
+    const [browser, sub] = [new Browser(one), newUser()];
+    const callback = await browser.authorize(sub);
+    await browser.fetch(callback);
+    const redeemed = issuer.count("authorization_code");
+    expect((await browser.fetch(callback)).location).toBe(`${PUBLIC_URL}/`);
+    expect(issuer.count("authorization_code")).toBe(redeemed);
+    expect((await whoami(one, browser)).json).toMatchObject({ sub });
+  });
+
   test("keeps the cookies of abandoned attempts small", async () => {
     const browser = new Browser(one);
     for (let attempt = 0; attempt < 40; attempt++) await browser.fetch("/auth/login");
