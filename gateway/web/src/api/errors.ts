@@ -2,12 +2,16 @@ import type { AppRouter } from "@humr/gateway/api/router";
 import type { ErrorReason } from "@humr/gateway/errors";
 import { isTRPCClientError } from "@trpc/client";
 
+/** A failure outside tRPC whose message is meant for the user. */
+export class ExplainedError extends Error {}
+
 /** Undefined when the gateway itself did not answer. */
 export function reasonOf(error: unknown): ErrorReason | undefined {
   return isTRPCClientError<AppRouter>(error) ? error.data?.reason : undefined;
 }
 
 export function messageOf(error: unknown): string {
+  if (error instanceof ExplainedError) return error.message;
   if (reasonOf(error) && error instanceof Error) return error.message;
   return "Humr cannot be reached. Check your connection, and try again.";
 }

@@ -1,4 +1,4 @@
-import "./jitless.ts";
+import "../jitless.ts";
 import { describeFindings } from "@humr/crds/findings";
 import { quietWindowSchema } from "@humr/crds/schedule";
 import { checkTiming, parseTime } from "@humr/crds/timing";
