@@ -22,6 +22,8 @@ const REFINEMENTS: Record<string, Schema> = {
   ".userIds": { enum: ["auto", "chart", "cluster"] },
   ".sslMode": { enum: ["", "disable", "require", "verify-full"] },
   ".database.prefix": { type: "string", pattern: "^([a-z][a-z0-9_]{0,39})?$" },
+  ".auditRecordsPerDay": { type: "integer", minimum: 1, maximum: 1e9 },
+  ".shutdownGraceSeconds": { type: "integer", minimum: 1 },
   ".quota.cpu": quantity,
   ".quota.memory": quantity,
   ".quota.storage": quantity,

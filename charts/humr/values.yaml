@@ -184,6 +184,8 @@ onecli:
   extraEnv: []
   # How long audit records are kept.
   auditRetentionDays: 90
+  # How many requests of one owner are recorded one by one in a day. Further ones are only counted.
+  auditRecordsPerDay: 10000
 
 proxy:
   # Number of pods.
@@ -194,6 +196,8 @@ proxy:
     limits: { memory: 2Gi }
   # Further environment variables, as in a container's `env`.
   extraEnv: []
+  # How long a stopping pod lets requests and streams under way finish. Idle connections are closed at once.
+  shutdownGraceSeconds: 600
   # Private destinations that agents may reach: host patterns with an optional port, or CIDRs.
   allowedPrivateDestinations: []
   # A Secret whose `ca.crt` holds further CAs to trust for destinations.
@@ -227,6 +231,9 @@ monitoring:
   serviceMonitor: false
   # Whether to create a PrometheusRule with alerts.
   alerts: false
+  # The room that the databases have, such as `50Gi`. An alert fires when OneCLI's takes 60% of it. Empty means
+  # `postgresql.storage`.
+  databaseStorage: ""
   # Whether to create a ConfigMap with a dashboard, labelled for Grafana's sidecar.
   dashboard: false
   # Labels for all three, by which your Prometheus or Grafana selects them.

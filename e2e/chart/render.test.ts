@@ -139,3 +139,27 @@ test("each service with several replicas is spread, and has a disruption budget"
     );
   }
 });
+
+test("a stopping proxy gives streams ten minutes, and Kubernetes waits for that", async () => {
+  const shutdown = ({ one, env }, name) => [
+    env(name).SHUTDOWN_GRACE_SECONDS,
+    one("Deployment", name).spec.template.spec.terminationGracePeriodSeconds,
+  ];
+  const [usual, hurried] = [await render(), await render("proxy.shutdownGraceSeconds=30")];
+  expect(shutdown(usual, "humr-onecli-proxy")).toEqual(["600", 625]);
+  expect(shutdown(hurried, "humr-onecli-proxy")).toEqual(["30", 55]);
+  expect(shutdown(usual, "humr-onecli")).toEqual([undefined, 30]);
+});
+
+test("the alert on the database's size follows its volume", async () => {
+  async function threshold(...settings) {
+    const { one } = await render("monitoring.alerts=true", ...settings);
+    const { rules } = one("PrometheusRule", "humr-alerts").spec.groups[0];
+    return rules.find(({ alert }) => alert === "HumrDatabaseFilling").expr.split(" > ")[1];
+  }
+  expect(await threshold()).toBe("0.6 * 10 * 2^30");
+  expect(await threshold("postgresql.storage=500M")).toBe("0.6 * 500 * 1e6");
+  expect(await threshold("monitoring.databaseStorage=1.5Ti")).toBe("0.6 * 1.5 * 2^40");
+  const mistyped = "global.publicUrl=https://example.com,monitoring.alerts=true,monitoring.databaseStorage=50GB";
+  expect((await helmTemplate(mistyped)).stderr).toContain("must be a size such as 50Gi");
+});

@@ -1,4 +1,4 @@
-# Alerting rules. SCOPE stands for the labels that select one release's pods.
+# Alerting rules. SCOPE stands for the labels that select one release's pods, and STORAGE for the databases' room.
 - alert: HumrServiceDown
   expr: >-
     absent(up{SCOPE, component="gateway"} == 1) or absent(up{SCOPE, component="operator"} == 1)
@@ -48,6 +48,11 @@
   for: 0m
   severity: warning
   summary: Requests are missing from the audit trail.
+- alert: HumrDatabaseFilling
+  expr: max(humr_onecli_database_size_bytes{SCOPE}) > 0.6 * STORAGE
+  for: 5m
+  severity: warning
+  summary: OneCLI's database takes 60% of its volume. When that is full, logins and credentials fail for everyone.
 - alert: HumrAgentCaExpiring
   expr: min(humr_proxy_ca_expiry_timestamp_seconds{SCOPE}) - time() < 30 * 86400
   for: 1h

@@ -31,6 +31,9 @@
 - title: Writes to Kubernetes
   unit: ops
   expr: sum by (resource) (rate(humr_operator_writes_total{SCOPE}[$__rate_interval]))
+- title: OneCLI's database
+  unit: bytes
+  expr: max(humr_onecli_database_size_bytes{SCOPE})
 - title: Memory
   unit: bytes
   expr: max by (pod) (process_resident_memory_bytes{SCOPE})

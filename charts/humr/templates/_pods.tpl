@@ -126,7 +126,7 @@ volumes:
 
 {{/*
 The Deployment and disruption budget of one of Humr's own services.
-(dict "root" $ "component" c "name" n "values" v "ports" {name: number} "spec" {command, args, env, volumeMounts, volumes, initContainers, serviceAccountName, annotations})
+(dict "root" $ "component" c "name" n "values" v "ports" {name: number} "spec" {command, args, env, volumeMounts, volumes, initContainers, serviceAccountName, annotations, cleanupSeconds})
 */}}
 {{- define "humr.service" -}}
 {{- $ := .root }}{{ $id := list $ .component -}}
@@ -146,7 +146,7 @@ spec:
     spec:
       {{- include "humr.pod" (list $ 1000) | nindent 6 }}
       automountServiceAccountToken: {{ hasKey .spec "serviceAccountName" }}
-      terminationGracePeriodSeconds: {{ add $.Values.shutdownDelaySeconds 25 }}
+      terminationGracePeriodSeconds: {{ add $.Values.shutdownDelaySeconds (.values.shutdownGraceSeconds | default 20) (.spec.cleanupSeconds | default 5) }}
       {{- include "humr.spread" $id | nindent 6 }}
       {{- with pick .spec "serviceAccountName" "initContainers" "volumes" }}
       {{- toYaml . | nindent 6 }}
@@ -156,7 +156,8 @@ spec:
           {{- include "humr.image" (list $ $.Values.image) | nindent 10 }}
           {{- pick .spec "command" "args" "volumeMounts" | toYaml | nindent 10 }}
           env:
-            {{- include "humr.env" (dict "LOG_LEVEL" $.Values.logLevel "SHUTDOWN_DELAY_SECONDS" $.Values.shutdownDelaySeconds) | indent 12 }}
+            {{- include "humr.env" (dict "LOG_LEVEL" $.Values.logLevel "SHUTDOWN_DELAY_SECONDS" $.Values.shutdownDelaySeconds
+              "SHUTDOWN_GRACE_SECONDS" .values.shutdownGraceSeconds) | indent 12 }}
             {{- concat .spec.env .values.extraEnv | toYaml | nindent 12 }}
           ports:
             - { name: metrics, containerPort: 9090 }

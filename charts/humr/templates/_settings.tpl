@@ -107,6 +107,7 @@ annotations: { checksum/oidc: {{ toJson . | sha256sum | quote }} }
   "CA_CERT_FILE" "/etc/humr/ca/tls.crt"
   "ALLOWED_PRIVATE_DESTINATIONS" (join "," .Values.proxy.allowedPrivateDestinations)
   "ADMIN_RULES" .Values.proxy.rules
+  "AUDIT_RECORDS_PER_DAY" .Values.onecli.auditRecordsPerDay
   "AUDIT_RETENTION_DAYS" .Values.onecli.auditRetentionDays) }}
 {{- end }}
 

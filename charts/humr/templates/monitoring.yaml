@@ -5,6 +5,16 @@
 {{- mergeOverwrite (include "humr.metadata" (list $ "metrics" (index . 1)) | fromYaml) (dict "labels" $labels) | toJson }}
 {{- end }}
 
+{{/* (quantity): in bytes, as PromQL. */}}
+{{- define "humr.bytes" -}}
+{{- $factors := dict "" "1" "k" "1e3" "M" "1e6" "G" "1e9" "T" "1e12" "Ki" "2^10" "Mi" "2^20" "Gi" "2^30" "Ti" "2^40" }}
+{{- $number := regexFind "^[0-9]+(\\.[0-9]+)?" . }}{{ $factor := get $factors (trimPrefix $number .) }}
+{{- if not (and $number $factor) }}
+{{- fail (printf "monitoring.databaseStorage or postgresql.storage must be a size such as 50Gi, not %q" .) }}
+{{- end }}
+{{- $number }} * {{ $factor }}
+{{- end }}
+
 {{- $scope := printf "namespace=%q, job=\"%s-metrics\"" .Release.Namespace .Release.Name }}
 {{- if .Values.monitoring.serviceMonitor }}
 {{- if not .Values.networkPolicy.metricsFrom }}
@@ -35,6 +45,7 @@ spec:
 {{- end }}
 
 {{- if .Values.monitoring.alerts }}
+{{- $storage := include "humr.bytes" (.Values.monitoring.databaseStorage | default .Values.postgresql.storage) }}
 ---
 apiVersion: monitoring.coreos.com/v1
 kind: PrometheusRule
@@ -45,7 +56,7 @@ spec:
       rules:
         {{- range .Files.Get "files/alerts.yaml" | fromYamlArray }}
         - alert: {{ .alert }}
-          expr: {{ replace "SCOPE" $scope .expr | quote }}
+          expr: {{ replace "STORAGE" $storage .expr | replace "SCOPE" $scope | quote }}
           for: {{ .for }}
           labels: { severity: {{ .severity }}, namespace: {{ quote $.Release.Namespace }} }
           annotations: { summary: {{ quote .summary }} }

@@ -3,6 +3,8 @@
 # then need a full collection every second. A heap that may only double stays small without that.
 command: [node, --no-memory-reducer, --heap-growing-percent=100, /opt/humr/humr.js]
 args: [proxy]
+# For a token refresh under way, and the last request records.
+cleanupSeconds: 20
 env:
 {{- include "humr.onecliEnv" . }}
 - { name: CA_KEY_FILE, value: /etc/humr/ca/tls.key }

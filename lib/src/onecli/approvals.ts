@@ -11,6 +11,8 @@ export const approvalSchema = z.object({
   path: z.string(),
   /** Before injection, and without those that usually carry a credential. */
   headers: z.record(z.string(), z.string()),
+  /** The names of those, which are sent too. */
+  hiddenHeaders: z.array(z.string()).default([]),
   /** The start of the body. */
   bodyPreview: z.string().nullable(),
   ruleName: z.string(),

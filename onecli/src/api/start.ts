@@ -8,7 +8,7 @@ import { TokenVerifier } from "@humr/lib/oidc/verifier";
 import type { Service } from "@humr/lib/service";
 import express, { type ErrorRequestHandler, type RequestHandler, type Router } from "express";
 import { sql } from "kysely";
-import { Histogram } from "prom-client";
+import { Gauge, Histogram } from "prom-client";
 import { z } from "zod";
 import { RequestError } from "../errors.ts";
 import { ProviderClient } from "../oauth/provider-client.ts";
@@ -21,6 +21,7 @@ import { readCaBundle } from "./ca-bundle.ts";
 import { buildRouter } from "./router.ts";
 
 const EXPIRE_EVERY_MS = 10 * 60_000;
+const MEASURE_EVERY_MS = 60_000;
 /** Each open page of the UI keeps one, to wait for approvals. */
 const MAX_CONNECTIONS = 5000;
 const DEADLINES = {
@@ -46,8 +47,8 @@ export async function startApi(config: ApiConfig, service: Service): Promise<{ p
   app.use((_request, response) => response.status(404).json({ error: "No such route" }));
   app.use(answerErrors(service.logger));
 
-  const expiring = expireRecords(store, config.AUDIT_RETENTION_DAYS, service);
-  service.onStop(() => expiring);
+  const upkeep = [expireRecords(store, config.AUDIT_RETENTION_DAYS, service), measureDatabase(store, service)];
+  service.onStop(() => Promise.all(upkeep));
   const server = createServer(DEADLINES, app);
   server.maxConnections = MAX_CONNECTIONS;
   return { port: await service.listen(server, config.PORT), router };
@@ -68,6 +69,24 @@ function observe({ metrics }: Service): RequestHandler {
     });
     next();
   };
+}
+
+/** Not at each scrape, which would then wait for a database that is down. */
+async function measureDatabase({ db }: Store, { metrics, stopping, logger }: Service): Promise<void> {
+  const size = new Gauge({
+    name: "humr_onecli_database_size_bytes",
+    help: "What OneCLI's database takes on disk",
+    registers: [metrics],
+  });
+  const measure = sql<{ bytes: string }>`select pg_database_size(current_database()) as bytes`;
+  while (!stopping.aborted) {
+    try {
+      size.set(Number((await measure.execute(db)).rows[0]?.bytes));
+    } catch (error) {
+      logger.warn("Cannot measure the database", { error });
+    }
+    await sleep(MEASURE_EVERY_MS, stopping);
+  }
 }
 
 /** What Express and its body parser throw. Their messages can quote the body, and so are not passed on. */

@@ -83,8 +83,34 @@ describe.each(["github", "google"])("%s", (id) => {
 test("a token is refreshed five minutes ahead, and not before", async () => {
   const [early, due] = [await connect("github"), await connect("github")];
   await Promise.all([early.age(400), due.age(290)]);
-  expect([await early.send(), (await due.send()) === due.accessToken]).toEqual([early.accessToken, false]);
+  expect([await early.send(), await due.send()]).toEqual([early.accessToken, due.accessToken]);
+  await eventually(async () => expect(await due.send()).not.toBe(due.accessToken));
   expect(provider.refreshes).toEqual([due.refreshToken]);
+});
+
+test("a provider that hangs delays neither a valid token nor another provider's refresh", async () => {
+  const stuck = await Promise.all([1, 2, 3, 4, 5].map(() => connect("github", { expiresIn: 0 })));
+  const [valid, validThere] = [await connect("google"), await connect("github")];
+  const expired = await connect("google", { expiresIn: 0 });
+  await Promise.all([valid.age(70), validThere.age(70)]);
+  const { promise: hang, resolve: recover } = Promise.withResolvers();
+  provider.beforeAnswer = () => (provider.refreshes.length <= stuck.length ? hang : undefined);
+  const waiting = Promise.all(stuck.map((user) => user.send()));
+  await eventually(() => expect(provider.refreshes).toHaveLength(stuck.length));
+
+  const sent = await Promise.all([valid.send(), validThere.send(), expired.send()]).finally(recover);
+  expect(sent).toEqual([valid.accessToken, validThere.accessToken, expect.stringMatching(/^access-/)]);
+  expect(await waiting).toEqual(stuck.map(() => expect.stringMatching(/^access-/)));
+  await eventually(() => expect(provider.refreshes).toHaveLength(stuck.length + 3));
+});
+
+test("a proxy that stops during a refresh that no request waits for still saves the new token", async () => {
+  const [user, leaving] = [await connect("github"), await stack.startProxy(provider.settings(destination.host))];
+  await user.age(70);
+  provider.beforeAnswer = () => sleep(500);
+  expect(await user.send(leaving)).toBe(user.accessToken);
+  await leaving.service.stop(20_000);
+  expect([(await user.send()) === user.accessToken, provider.refreshes]).toEqual([false, [user.refreshToken]]);
 });
 
 test("in an outage a good token is still sent, an expired one never, and neither connection is given up", async () => {

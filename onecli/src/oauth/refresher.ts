@@ -1,4 +1,5 @@
 import { sleep } from "@humr/lib/async";
+import type { Logger } from "@humr/lib/logger";
 import type { Service } from "@humr/lib/service";
 import type { ServerConfig } from "../settings.ts";
 import { recordChange } from "../store/audit.ts";
@@ -16,39 +17,65 @@ import { ProviderClient } from "./provider-client.ts";
 
 const RETRY_AFTER_MS = 5000;
 const SAVE_ATTEMPTS = 5;
+const CONNECTIONS_PER_PROVIDER = 5;
+
+interface Refreshable {
+  id: string;
+  provider?: string | undefined;
+}
 
 /**
  * Refreshes each connection once across all replicas. A refresh token may be good for one use, so the row stays locked
  * while the provider is asked, and the new token is committed before anyone is given it.
  */
 export class Refresher {
-  readonly #store: Store;
+  /** A pool for each provider, so that a slow one cannot take the connections that another, or a look-up, needs. */
+  readonly #stores = new Map<string, Store>();
   readonly #client: ProviderClient;
+  readonly #logger: Logger;
   readonly #running = new Map<string, Promise<ConnectionRow | undefined>>();
 
   constructor(config: ServerConfig, service: Service) {
-    // A pool of its own, so that a slow provider cannot take the connections that agents' look-ups need.
-    this.#store = new Store({ ...config, DATABASE_POOL_SIZE: 5 }, service.logger);
+    for (const provider of config.OAUTH_PROVIDERS.keys()) {
+      this.#stores.set(
+        provider,
+        new Store({ ...config, DATABASE_POOL_SIZE: CONNECTIONS_PER_PROVIDER }, service.logger),
+      );
+    }
+    this.#logger = service.logger;
     this.#client = new ProviderClient(config, service);
-    service.onStop(() => this.#store.close());
+    service.onStop(async () => {
+      // A refresh that is cut short can lose the only good token.
+      await Promise.allSettled(this.#running.values());
+      await Promise.all([...this.#stores.values()].map((store) => store.close()));
+    });
   }
 
   /** The connection as stored afterwards, whether or not the provider helped. Undefined if it was deleted. */
-  refresh(owner: string, id: string): Promise<ConnectionRow | undefined> {
+  refresh(owner: string, { id, provider }: Refreshable): Promise<ConnectionRow | undefined> {
     let running = this.#running.get(id);
     if (!running) {
-      running = this.#refresh(owner, id).finally(() => this.#running.delete(id));
+      running = this.#refresh(owner, { id, provider }).finally(() => this.#running.delete(id));
       this.#running.set(id, running);
     }
     return running;
   }
 
-  async #refresh(owner: string, id: string): Promise<ConnectionRow | undefined> {
+  refreshInBackground(owner: string, connection: Refreshable): void {
+    if (this.#running.has(connection.id)) return;
+    this.refresh(owner, connection).catch((error: unknown) => {
+      this.#logger.warn("Cannot refresh an OAuth token", { provider: connection.provider, error });
+    });
+  }
+
+  async #refresh(owner: string, { id, provider = "" }: Refreshable): Promise<ConnectionRow | undefined> {
+    const store = this.#stores.get(provider);
+    if (!store) throw new Error("The provider is not configured");
     // Kept across attempts: if the database fails after the provider answered, these are the only good tokens.
     let unsaved: ReturnType<typeof sealTokens> | undefined;
     for (let attempt = 1; ; attempt++) {
       try {
-        return await this.#store.update(owner, async (scope) => {
+        return await store.update(owner, async (scope) => {
           const row = await lockConnection(scope, id);
           if (row && unsaved?.tokenVersion === row.tokenVersion + 1) return writeConnection(scope, id, unsaved);
           const refreshToken = row && !row.grantLost && isPast(row.refreshAt) && openTokens(scope, row).refreshToken;

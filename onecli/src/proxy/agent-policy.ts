@@ -45,6 +45,7 @@ export function connectionCredential(sealer: Sealer, row: ConnectionRow): Creden
   const refreshAt = value === undefined ? undefined : row.refreshAt?.getTime();
   return {
     ...nameConnection(row),
+    provider: row.provider,
     value,
     expiresAt: row.expiresAt?.getTime() ?? Infinity,
     refreshAt: refreshAt ?? Infinity,

@@ -1,4 +1,5 @@
 import { sleep } from "@humr/lib/async";
+import { HOP_BY_HOP } from "../match/destinations.ts";
 import { closeApproval, findApprovalStatus, openApproval } from "../store/approvals.ts";
 import type { Changes } from "../store/changes.ts";
 import type { Store } from "../store/store.ts";
@@ -33,9 +34,8 @@ async function previewBody(exchange: Exchange): Promise<string | null> {
 
 async function describeRequest(exchange: Exchange, rule: CompiledRule): Promise<HeldRequest> {
   const { origin, method, path, query } = exchange.target;
-  const headers = Object.entries({ ...exchange.request.headers, host: origin.authority }).filter(
-    ([name]) => !SENSITIVE_HEADER.test(name),
-  );
+  const all = Object.entries({ ...exchange.request.headers, host: origin.authority });
+  const headers = all.filter(([name]) => !SENSITIVE_HEADER.test(name));
   return {
     method,
     path,
@@ -43,18 +43,23 @@ async function describeRequest(exchange: Exchange, rule: CompiledRule): Promise<
     ruleName: rule.name,
     url: origin.url + path + query,
     headers: Object.fromEntries(headers.map(([name, value]) => [name, value.toString()])),
+    hiddenHeaders: all.map(([name]) => name).filter((name) => SENSITIVE_HEADER.test(name) && !HOP_BY_HOP.has(name)),
     bodyPreview: await previewBody(exchange),
   };
 }
 
-/** Holds the request until its owner approves it, on whichever replica of the API. @throws Refusal otherwise. */
+/**
+ * Holds the request until its owner approves it, on whichever replica of the API, or no rule asks for that any more.
+ * @throws Refusal otherwise.
+ */
 export async function awaitApproval(
   { store, changes, timeoutSeconds, stopping }: ApprovalDependencies,
   exchange: Exchange,
   rule: CompiledRule,
 ): Promise<void> {
   const { owner, id: agentId } = exchange.agent;
-  const hangUp = new AbortController();
+  const [hangUp, waived] = [new AbortController(), new AbortController()];
+  exchange.waiveApproval = () => waived.abort();
   exchange.onEnd = () => hangUp.abort();
   exchange.decision = "approval_expired"; // What stays on record if the agent hangs up.
   exchange.ruleId = rule.id;
@@ -63,7 +68,8 @@ export async function awaitApproval(
   if (exchange.ended) return;
   const id = await store.change(owner, "system", (scope) => openApproval(scope, agentId, request, timeoutSeconds));
   if (!id) throw overloaded("Too many requests are waiting for approval");
-  await changes.watchApprovals(owner, { timeoutMs: timeoutSeconds * 1000, signal: hangUp.signal }, () =>
+  const signal = AbortSignal.any([hangUp.signal, waived.signal]);
+  await changes.watchApprovals(owner, { timeoutMs: timeoutSeconds * 1000, signal }, () =>
     store
       .read(owner, (scope) => findApprovalStatus(scope, id))
       .then(
@@ -80,6 +86,9 @@ export async function awaitApproval(
       decision: "approval_denied",
       fields,
     });
+  } else if (waived.signal.aborted) {
+    exchange.decision = "allowed";
+    exchange.ruleId = undefined;
   } else if (stopping.aborted) {
     throw new Refusal(503, "gateway_restarting", "The proxy is restarting. Send the request again", {
       fields,

@@ -1,4 +1,5 @@
 import type { Socket } from "node:net";
+import { sleep } from "@humr/lib/async";
 import { Roster } from "@humr/lib/roster";
 import type { ProxyConfig } from "../settings.ts";
 import { Slots } from "../slots.ts";
@@ -15,6 +16,7 @@ import type { Origin } from "./target.ts";
 const MAX_PIPELINED = 64;
 /** Connections that have shown no valid token, of all addresses. */
 const MAX_ANONYMOUS = 1024;
+const DRAIN_ROUND_MS = 1000;
 
 /** An unfinished response. It gets its exchange once its agent is known. */
 export interface Pending {
@@ -24,6 +26,7 @@ export interface Pending {
 
 /** One TCP connection from an agent, and the tunnel inside it if there is one. */
 export interface Connection {
+  readonly socket: Socket;
   readonly source: string;
   isClosed: boolean;
   /** Aborts when it closes. Only a connection that has had to wait has one. */
@@ -78,12 +81,33 @@ export class Connections {
     return [...this.#open].flatMap(({ pending }) => pending.flatMap(({ exchange }) => exchange ?? []));
   }
 
+  /**
+   * Closes each connection that carries no request, until none is open. Node's own sweep takes a tunnel that has yet to
+   * carry one for busy. One that has just opened gets a round to send it.
+   */
+  async drain(): Promise<void> {
+    const isIdle = ({ pending }: Connection): boolean => pending.length === 0;
+    while (this.#open.size > 0) {
+      const idle = [...this.#open].filter(isIdle);
+      await sleep(DRAIN_ROUND_MS);
+      for (const { socket } of idle.filter(isIdle)) socket.destroy();
+    }
+  }
+
   accept(socket: Socket): void {
     if (this.#bySocket.has(socket)) return;
     const source = socket.remoteAddress;
     if (source === undefined || !this.#anonymousBySource.tryTake(source)) return void socket.destroy();
     const unlist = this.#anonymous.add(socket);
-    const connection: Connection = { source, unlist, isClosed: false, challenges: 0, restsUntil: 0, pending: [] };
+    const connection: Connection = {
+      socket,
+      source,
+      unlist,
+      isClosed: false,
+      challenges: 0,
+      restsUntil: 0,
+      pending: [],
+    };
     const forget = this.#open.add(connection);
     this.attach(connection, socket);
     if (this.#anonymous.size > MAX_ANONYMOUS) this.#evictOldest();

@@ -28,6 +28,10 @@ export class Exchange {
   ended = false;
   /** Stops whatever is being waited for, when the exchange ends. */
   onEnd: (() => void) | undefined;
+  /** Runs once the answer has begun, or it is clear that none will. */
+  onAnswer: (() => void) | undefined;
+  /** While it is held for approval: lets it go without one. */
+  waiveApproval: (() => void) | undefined;
   readonly #audit: AuditQueue;
   readonly #pacer: Pacer;
   readonly #startedAt = Date.now();
@@ -102,6 +106,7 @@ export class Exchange {
       ruleId: this.ruleId,
       durationMs: Date.now() - this.#startedAt,
     });
+    this.onAnswer?.();
   }
 
   /** Once the answer has begun, only cutting the connection can tell the agent that it is incomplete. */

@@ -17,6 +17,8 @@ export interface Credential {
   /** Epoch milliseconds, or Infinity. */
   expiresAt: number;
   refreshAt: number;
+  /** Of a connection. */
+  provider?: string;
 }
 
 /** One place where a credential is sent. */

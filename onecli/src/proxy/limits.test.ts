@@ -235,3 +235,22 @@ test("stopping lets a request in flight finish, closes idle tunnels, and writes 
   await stopped;
   expect((await user.must("GET /audit?kind=request")).entries).toHaveLength(2);
 });
+
+test("stopping waits for a stream, and not for connections that have never carried a request", async () => {
+  const [proxy, user] = [await stack.startProxy(), await stack.user()];
+  const streaming = await stack.destination((_request, response) => response.write("first "));
+  const unused = [
+    await openTunnel(proxy, user.agent.token, destination.url),
+    await sendConnect(proxy, user.agent.token, destination.host),
+    rawConnection(proxy),
+  ];
+  const tunnel = await openTunnel(proxy, user.agent.token, streaming.url);
+  const answer = tunnel.send();
+  const [, response] = await once(streaming.server, "request");
+
+  const stopped = proxy.service.stop(600_000);
+  await Promise.all(unused.map(({ socket }) => once(socket.resume(), "close")));
+  response.end("last");
+  expect((await answer).text).toBe("first last");
+  await stopped;
+});

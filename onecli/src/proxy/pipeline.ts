@@ -11,6 +11,9 @@ import { evaluateRules, type Conditions } from "./rules.ts";
 import type { Target } from "./target.ts";
 import { forward, type Forwarding } from "./upstream/relay.ts";
 
+/** A token with less time left could expire on its way to the destination. */
+const MIN_TOKEN_LIFE_MS = 2000;
+
 export interface PipelineDependencies {
   policies: PolicyCache;
   rateLimiter: RateLimiter;
@@ -52,22 +55,34 @@ export async function serve(dependencies: PipelineDependencies, exchange: Exchan
 
   let injections = selectInjections(agent.injections, target);
   exchange.credentialIds = injections.map(({ credential }) => credential.id);
-  if (injections.some(({ credential }) => credential.refreshAt <= Date.now())) {
+  if (injections.some(isSpent)) {
     injections = await Promise.all(injections.map((injection) => refreshed(dependencies, agent.owner, injection)));
     await review(dependencies, exchange);
   }
+  if (injections.some(isDue)) refreshAfterAnswer(dependencies, exchange, injections.filter(isDue));
   for (const { credential } of injections) requireUsable(credential);
   if (!exchange.ended) forward(dependencies.forwarding, exchange, buildOutbound(request, target, injections));
 }
 
-/** Requests wait for the refresh even while the old token has time left, because GitHub ends it at that moment. */
+const isDue = ({ credential }: Injection): boolean => credential.refreshAt <= Date.now();
+
+const isSpent = (injection: Injection): boolean =>
+  isDue(injection) && injection.credential.expiresAt <= Date.now() + MIN_TOKEN_LIFE_MS;
+
+/** A token that is still good is sent as it is. GitHub ends it at the refresh, so that waits until it has been used. */
+function refreshAfterAnswer({ refresher }: PipelineDependencies, exchange: Exchange, due: Injection[]): void {
+  exchange.onAnswer = () => {
+    for (const { credential } of due) refresher.refreshInBackground(exchange.agent.owner, credential);
+  };
+}
+
 async function refreshed(
   { refresher, keyring }: PipelineDependencies,
   owner: string,
   injection: Injection,
 ): Promise<Injection> {
-  if (injection.credential.refreshAt > Date.now()) return injection;
-  const row = await refresher.refresh(owner, injection.credential.id);
+  if (!isSpent(injection)) return injection;
+  const row = await refresher.refresh(owner, injection.credential);
   if (!row) throw revoked();
   return { ...injection, credential: connectionCredential({ keyring, owner }, row) };
 }
@@ -87,9 +102,13 @@ function requireUsable({ id, name, value, expiresAt, refreshAt }: Credential): v
   throw new Refusal(503, "credential_unavailable", message, { ...options, retryAfterSeconds: 5 });
 }
 
-/** Ends a stream, a WebSocket or a held request that the agent could not start now. @throws Refusal */
+/**
+ * Ends a stream, a WebSocket or a held request that the agent could not start now, and lets go of one that would no
+ * longer be held. @throws Refusal
+ */
 export async function review(dependencies: PipelineDependencies, exchange: Exchange): Promise<void> {
-  const { injections } = await judgeAgain(dependencies, exchange);
-  const isGranted = (id: string): boolean => injections.some(({ credential }) => credential.id === id);
+  const agent = await judgeAgain(dependencies, exchange);
+  const isGranted = (id: string): boolean => agent.injections.some(({ credential }) => credential.id === id);
   if (!exchange.credentialIds.every(isGranted)) throw revoked();
+  if (exchange.waiveApproval && !judge(agent, exchange.target).approval) exchange.waiveApproval();
 }

@@ -225,6 +225,30 @@ describe("manual approval", () => {
     expect([await interrupted, await user.pending("?wait=0")]).toEqual(["gateway_restarting", []]);
   });
 
+  test("a held request goes on once no rule holds it any more", async () => {
+    const user = await userWhoApproves();
+    const second = await user.addRule({ action: "manual_approval", pathPattern: "/twice" });
+    const [once, twice] = ["/once", "/twice"].map((path) => outcome(user.agent, path, { method: "POST" }));
+    await eventually(async () => expect(await user.pending()).toHaveLength(2));
+    const first = (await user.must("GET /rules")).find(({ id }) => id !== second.id);
+
+    await user.must(`PATCH /rules/${first.id}`, { enabled: false });
+    expect([await once, await user.pending()]).toMatchObject(["passed", [{ path: "/twice" }]]);
+    await user.must(`DELETE /rules/${second.id}`);
+    expect([await twice, await user.pending("?wait=0")]).toEqual(["passed", []]);
+    await eventually(async () => expect((await user.must("GET /audit?decision=allowed")).entries).toHaveLength(2));
+  });
+
+  test("a held request names the headers whose values it does not show", async () => {
+    const user = await userWhoApproves();
+    const answer = outcome(user.agent, "/", { method: "POST", headers: { "x-api-key": "private", "x-note": "shown" } });
+    const [held] = await user.pending();
+    expect(held).toMatchObject({ headers: { "x-note": "shown" }, hiddenHeaders: ["x-api-key"] });
+    expect(JSON.stringify(held)).not.toContain("private");
+    await user.must(`POST /approvals/${held.id}/decision`, { decision: "approve" });
+    expect(await answer).toBe("passed");
+  });
+
   test("one agent cannot have more than 20 waiting", async () => {
     const user = await userWhoApproves();
     const answers = Array.from({ length: 21 }, () => outcome(user.agent, "/", { method: "POST" }));

@@ -76,6 +76,7 @@ export async function startProxy(
       () => authority.expiresAt.getTime() / 1000,
     ],
   });
+  service.stopping.addEventListener("abort", () => void connections.drain());
   service.onStop(() => pool.close());
   return { port: await service.listen(new ProxyServer(dependencies).http, config.PORT) };
 }

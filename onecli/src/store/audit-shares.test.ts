@@ -88,3 +88,7 @@ test("counts are bounded however many hosts and agents there are, and lose no re
   await Promise.all([write(100, "c"), write(100, "d")]);
   expect(await recorded(user, { allowed: 400, refused: 1600 })).toHaveLength(SHARE + 20 + 2);
 });
+
+test("the database's size is a metric", async () => {
+  await eventually(async () => expect(await stack.api.metric("humr_onecli_database_size_bytes")).toBeGreaterThan(1e6));
+});

@@ -36,6 +36,8 @@ export async function startOurs({ bench, certificates, database }: Setting): Pro
     CA_KEY_FILE: certificates.caKeyFile,
     EXTRA_CA_FILE: certificates.caFile,
     ALLOWED_PRIVATE_DESTINATIONS: "localhost",
+    // Every request is written as a record of its own, which costs more than counting it.
+    AUDIT_RECORDS_PER_DAY: "1000000000",
   };
   const command: ProgramOptions["command"] = [process.execPath, ...chartNodeFlags(), "dist/humr.js", "proxy"];
   return { port, ...(await startProgram(bench, { command, core: "tested", port, env })) };
