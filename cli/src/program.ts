@@ -9,6 +9,7 @@ import { addManifestCommands } from "./commands/manifests.ts";
 import { addMigrationAdminCommands } from "./commands/migration.ts";
 import { addOnecliAdminCommands, addOnecliCommands } from "./commands/onecli.ts";
 import { addOperatorCommands } from "./commands/operator.ts";
+import { addRuntimeCommands } from "./commands/runtime.ts";
 import { requireNewerNode } from "./node-version.ts";
 
 const SERVER_SIDE = "Services and administration, on Node 24:";
@@ -27,6 +28,7 @@ export function buildProgram(): Command {
   addGatewayCommands(program);
   addOperatorCommands(program);
   addOnecliCommands(program);
+  addRuntimeCommands(program);
 
   const admin = program.command("admin").description("tasks for the cluster's administrator");
   addOnecliAdminCommands(admin);

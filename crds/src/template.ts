@@ -123,9 +123,6 @@ const placementSchema = z.object({
   priorityClassName: objectName.optional().describe("A PriorityClass."),
 });
 
-/** Where an image must have the runtime, and the port on which that listens. */
-export const RUNTIME = { program: "/opt/humr/bin/humr", port: 7707, portName: "runtime" } as const;
-
 const runtimeSchema = z.object({
   agent: command
     .optional()

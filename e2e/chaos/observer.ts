@@ -1,6 +1,7 @@
 // What an administrator sees of a run: replicas, metrics, logs and statuses as it goes, and what is left at its end.
 import { sleep } from "@humr/lib/async";
-import { readBounded, tryParseJson } from "@humr/lib/http";
+import { readBounded } from "@humr/lib/http";
+import { tryParseJson } from "@humr/lib/json";
 import { parseMetrics } from "../../scripts/chaos/flatness.ts";
 import { isReady, psql, RELEASE_NAMESPACE } from "../support/cluster.ts";
 import { componentOf, inAgents, inRelease, kube, REPLICAS, SERVICES } from "./kube.ts";

@@ -1,4 +1,4 @@
-import { tryParseJson } from "@humr/lib/http";
+import { tryParseJson } from "@humr/lib/json";
 import type { Logger } from "@humr/lib/logger";
 import type { DatabaseConfig } from "@humr/lib/postgres/database";
 import { Listener } from "@humr/lib/postgres/listener";

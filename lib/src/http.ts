@@ -1,5 +1,6 @@
 import { request, type Dispatcher } from "undici";
 import { untilAborted } from "./async.ts";
+import { tryParseJson } from "./json.ts";
 
 export interface JsonRequest {
   method?: Dispatcher.HttpMethod;
@@ -52,14 +53,6 @@ export async function readBounded(stream: AsyncIterable<Uint8Array>, maxBytes: n
     chunks.push(chunk);
   }
   return Buffer.concat(chunks);
-}
-
-export function tryParseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
 }
 
 /** The token of an `Authorization: Bearer` header. */

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { Agent, request as httpRequest } from "node:http";
 import { connect, isIP } from "node:net";
 import { connect as connectTls } from "node:tls";
-import { tryParseJson } from "@humr/lib/http";
+import { tryParseJson } from "@humr/lib/json";
 
 export const proxyAuthorization = (token) => `Basic ${btoa(`x:${token}`)}`;
 

@@ -1,5 +1,5 @@
 import { EventEmitter } from "node:events";
-import { tryParseJson } from "@humr/lib/http";
+import { tryParseJson } from "@humr/lib/json";
 import type { AccessClaims } from "@humr/lib/oidc/verifier";
 import type { DatabaseConfig } from "@humr/lib/postgres/database";
 import { Listener } from "@humr/lib/postgres/listener";

@@ -1,5 +1,5 @@
 import { parseYamlDocuments, YamlError } from "@humr/crds/yaml";
-import { tryParseJson } from "@humr/lib/http";
+import { tryParseJson } from "@humr/lib/json";
 import { decodeText, readBytes } from "../http/body.ts";
 import { requireModestJson } from "../http/json-shape.ts";
 import type { Call } from "./call.ts";

@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
-import { tryParseJson } from "@humr/lib/http";
+import { tryParseJson } from "@humr/lib/json";
 import type { RawRequest } from "@humr/lib/kube/client";
 import { KubeError, KubeUnavailableError } from "@humr/lib/kube/errors";
 import type { Query } from "@humr/lib/kube/names";

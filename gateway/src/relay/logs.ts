@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { podNameOf } from "@humr/crds/names";
-import { readBounded, tryParseJson } from "@humr/lib/http";
+import { readBounded } from "@humr/lib/http";
+import { tryParseJson } from "@humr/lib/json";
 import { KubeError } from "@humr/lib/kube/errors";
 import { withQuery, type Query } from "@humr/lib/kube/names";
 import { z } from "zod";

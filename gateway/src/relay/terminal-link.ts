@@ -1,7 +1,6 @@
-import { tryParseJson } from "@humr/lib/http";
 import { CHANNEL } from "@humr/lib/kube/exec";
+import { FRAME_RULE, parseFrame, type Size } from "@humr/lib/runtime/terminal-frames";
 import type { WebSocket } from "ws";
-import { z } from "zod";
 import { ApiError } from "../errors.ts";
 
 /** In each direction, and also how far the output may run ahead of a client's acknowledgements. */
@@ -9,18 +8,6 @@ export const MAX_BUFFERED_BYTES = 256 * 1024;
 /** A frame takes far more room than its bytes if it is small. */
 const MAX_BUFFERED_FRAMES = 256;
 const STDIN_FRAME_BYTES = 16 * 1024;
-const MAX_TEXT_FRAME_BYTES = 1024;
-
-export const cells = z.coerce.number().int().min(1).max(10_000);
-const frameSchema = z.discriminatedUnion("type", [
-  z.object({ type: z.literal("resize"), cols: cells, rows: cells }),
-  z.object({ type: z.literal("ack"), bytes: z.int().min(0) }),
-]);
-
-interface Size {
-  cols: number;
-  rows: number;
-}
 
 /** Sends on a socket, and knows whether its reader lags. */
 function senderTo(socket: WebSocket, onChange: () => void): { send: (data: Buffer) => void; lags: () => boolean } {
@@ -67,8 +54,8 @@ export function attach(client: WebSocket, shell: WebSocket, size: Size): Promise
   }
 
   function obey(text: Buffer): void {
-    const { data: frame } = frameSchema.safeParse(text.length <= MAX_TEXT_FRAME_BYTES && tryParseJson(text.toString()));
-    if (!frame) reject(new ApiError("InvalidInput", "A text frame must be a resize or an ack. Send keys as binary."));
+    const frame = parseFrame(text);
+    if (!frame) reject(new ApiError("InvalidInput", FRAME_RULE));
     else if (frame.type === "resize") resize(frame);
     else {
       [unacknowledged, acknowledges] = [Math.max(0, unacknowledged - frame.bytes), true];

@@ -1,46 +1,27 @@
 import type { IncomingMessage } from "node:http";
+import { keepAlive } from "@humr/lib/keep-alive";
 import { parseExitCode } from "@humr/lib/kube/exec";
+import { sizeSchema } from "@humr/lib/runtime/terminal-frames";
+import type { TerminalEvent } from "@humr/lib/runtime/terminal-protocol";
 import { WebSocketServer, type WebSocket } from "ws";
-import { z } from "zod";
 import { ApiError, reportError } from "../errors.ts";
 import { parseQuery } from "../http/query.ts";
 import type { RawRoute } from "../http/server.ts";
 import type { Access } from "./access.ts";
 import { isRunning } from "./pod.ts";
 import { openShell } from "./shell.ts";
-import { attach, cells, MAX_BUFFERED_BYTES } from "./terminal-link.ts";
-import type { TerminalEvent } from "@humr/lib/runtime/terminal-protocol";
+import { attach } from "./terminal-link.ts";
 import type { Visit } from "./visits.ts";
 
 const TERMINAL = /^\/api\/instances\/([^/?]+)\/terminal(?:\?|$)/;
 const MAX_FRAME_BYTES = 1024 * 1024;
-/** Often enough that no ingress takes the socket for idle. */
-const PING_MS = 25_000;
-
-const querySchema = z.strictObject({ cols: cells.default(80), rows: cells.default(24) });
 
 const tell = (client: WebSocket, event: TerminalEvent): void => client.send(JSON.stringify(event));
-
-/** Drops a client that has vanished, which would keep its agent awake for good. */
-function keepAlive(visit: Visit, client: WebSocket): void {
-  let answered = true;
-  client.on("pong", () => (answered = true));
-  // Left to itself, the library would queue pongs without bound for a client that pings and never reads.
-  client.on("ping", (data) => {
-    if (client.bufferedAmount < MAX_BUFFERED_BYTES) client.pong(data);
-  });
-  const timer = setInterval(() => {
-    if (!answered && !client.isPaused) client.terminate();
-    answered = false;
-    client.ping();
-  }, PING_MS);
-  visit.onEnd(() => clearInterval(timer));
-}
 
 async function runTerminal(access: Access, visit: Visit, request: IncomingMessage, client: WebSocket): Promise<number> {
   await access.limits.spend(visit.caller, "write");
   visit.onEnd(access.limits.takePlace(visit.caller, "terminals"));
-  const size = parseQuery(querySchema, request);
+  const size = parseQuery(sizeSchema, request);
   const id = TERMINAL.exec(request.url ?? "")?.[1] ?? "";
   const pod = await access.agents.reach(visit, id, isRunning, () => tell(client, { type: "waking" }));
   const shell = await openShell(access, visit, pod);
@@ -65,7 +46,7 @@ export function terminalRoute(access: Access): RawRoute {
 
   async function serve(visit: Visit, request: IncomingMessage, client: WebSocket): Promise<void> {
     client.on("error", () => undefined).pause(); // Keys typed early wait in the socket.
-    keepAlive(visit, client);
+    keepAlive(client);
     const ended = new Promise<never>((_resolve, reject) => visit.onEnd(reject));
     try {
       tell(client, { type: "exit", code: await Promise.race([ended, runTerminal(access, visit, request, client)]) });

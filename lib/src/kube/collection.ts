@@ -1,4 +1,5 @@
-import { readBounded, tryParseJson } from "../http.ts";
+import { readBounded } from "../http.ts";
+import { tryParseJson } from "../json.ts";
 import type { KubeClient } from "./client.ts";
 import { hasStatus, ignoreNotFound, KubeError } from "./errors.ts";
 import { checkName, withQuery } from "./names.ts";

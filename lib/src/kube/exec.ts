@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { tryParseJson } from "../http.ts";
+import { tryParseJson } from "../json.ts";
 import type { KubeClient } from "./client.ts";
 import { withQuery } from "./names.ts";
 import { pods } from "./resources.ts";

@@ -1,4 +1,4 @@
-import { tryParseJson } from "@humr/lib/http";
+import { tryParseJson } from "@humr/lib/json";
 import { storeConnectionSchema } from "@humr/lib/onecli/connections";
 import { z } from "zod";
 import type { KnownProviders } from "./settings.ts";

@@ -1,4 +1,4 @@
-import { tryParseJson } from "@humr/lib/http";
+import { tryParseJson } from "@humr/lib/json";
 import type { Metadata } from "@humr/lib/kube/resources";
 import { z } from "zod";
 

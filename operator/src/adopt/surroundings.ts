@@ -2,7 +2,7 @@
 import { quote } from "@humr/crds/findings";
 import { LABEL } from "@humr/crds/labels";
 import { quotaSchema, tenantSpecSchema, type TenantSpec } from "@humr/crds/tenant";
-import { tryParseJson } from "@humr/lib/http";
+import { tryParseJson } from "@humr/lib/json";
 import type { KubeClient } from "@humr/lib/kube/client";
 import { hasStatus } from "@humr/lib/kube/errors";
 import { withQuery } from "@humr/lib/kube/names";

@@ -1,5 +1,6 @@
 import type { EnvVar } from "@humr/crds/env";
 import { ANNOTATION } from "@humr/crds/labels";
+import { RUNTIME } from "@humr/crds/runtime";
 import type { Probe, TemplateSpec } from "@humr/crds/template";
 import type { Pod, StatefulSet } from "@humr/lib/kube/resources";
 import { digest } from "../digest.ts";
@@ -14,6 +15,7 @@ import type { Identity } from "./instance.ts";
 const CA_DIRECTORY = "/etc/humr/ca";
 const DEFAULT_HOME = "/home/agent";
 const GRACE_SECONDS = 5;
+const RUNTIME_STARTUP: Probe = { httpGet: { path: "/healthz" }, periodSeconds: 1, failureThreshold: 120 };
 
 type PodSpec = NonNullable<Pod["spec"]>;
 type Container = PodSpec["containers"][number];
@@ -54,7 +56,7 @@ export function buildWorkload(input: WorkloadInput, config: Config): StatefulSet
 
 function buildPodSpec(input: WorkloadInput, config: Config): PodSpec {
   const { template, claims } = input;
-  const { image, imagePullPolicy, resources, probes, port } = template;
+  const { image, imagePullPolicy, resources } = template;
   const { readOnlyRootFilesystem, ...user } = template.securityContext ?? {};
   const fsGroup = user.fsGroup ?? (config.AGENT_FS_GROUP || undefined);
   const volumeName = (path: string): string => `mount-${digest(path).slice(0, 12)}`;
@@ -70,16 +72,7 @@ function buildPodSpec(input: WorkloadInput, config: Config): PodSpec {
     ],
     securityContext: { allowPrivilegeEscalation: false, capabilities: { drop: ["ALL"] }, readOnlyRootFilesystem },
   };
-  const agent: Container = {
-    ...shared,
-    name: "agent",
-    command: template.command,
-    args: template.args,
-    ports: [{ name: "http", containerPort: port, protocol: "TCP" }],
-    startupProbe: buildProbe(probes.startup, port),
-    readinessProbe: buildProbe(probes.readiness, port),
-    livenessProbe: buildProbe(probes.liveness, port),
-  };
+  const agent: Container = { ...shared, name: "agent", ...buildProcess(template) };
   return {
     ...template.placement,
     automountServiceAccountToken: false,
@@ -108,6 +101,29 @@ function buildPodSpec(input: WorkloadInput, config: Config): PodSpec {
   };
 }
 
+/** With the runtime, the template's command runs as its child, and probes that name no port go to whichever serves. */
+function buildProcess({ command, args, port, probes, runtime }: TemplateSpec): Partial<Container> {
+  const beside = command ? [...command, ...(args ?? [])] : (args ?? []);
+  const probed = runtime && beside.length === 0 ? RUNTIME.port : port;
+  const plain = {
+    command,
+    args,
+    ports: [{ name: "http", containerPort: port, protocol: "TCP" }],
+    startupProbe: buildProbe(probes.startup, probed),
+    readinessProbe: buildProbe(probes.readiness, probed),
+    livenessProbe: buildProbe(probes.liveness, probed),
+  };
+  if (!runtime) return plain;
+  const agent = runtime.agent ? [`--agent=${JSON.stringify(runtime.agent)}`] : [];
+  return {
+    ...plain,
+    command: [RUNTIME.program, "runtime", "--listen-all", `--workdir=${runtime.workdir}`, ...agent.map(asText), "--"],
+    args: beside,
+    ports: [...plain.ports, { name: RUNTIME.portName, containerPort: RUNTIME.port, protocol: "TCP" }],
+    startupProbe: plain.startupProbe ?? buildProbe(RUNTIME_STARTUP, RUNTIME.port),
+  };
+}
+
 function buildProbe(probe: Probe | undefined, port: number): Container["readinessProbe"] {
   if (!probe) return undefined;
   const { httpGet, tcpSocket } = probe;
@@ -129,6 +145,7 @@ function buildEnv({ identity, template, env }: WorkloadInput, { PROXY_URL }: Con
   const hasHome = template.mounts.some(({ path }) => path === DEFAULT_HOME);
   const variables = new Map([
     ...each(String(template.port), "PORT"),
+    ...each("C.UTF-8", "LANG"),
     ...(hasHome ? each(DEFAULT_HOME, "HOME") : []),
     ...given,
     ...each(identity.name, "HUMR_INSTANCE_ID", "ADK_INSTANCE_ID"),
