@@ -1,13 +1,12 @@
-# The default target is Humr: one image for every service. The target `examples` is the sample agent and the greeter.
-ARG NODE_IMAGE=node:24-bookworm-slim
-# It must have sh, curl and git.
-ARG AGENT_IMAGE=node:24-bookworm
+# Targets:
+#   humr      The default: one image for every service.
+#   runtime   Only /opt/humr, for other images to copy.
+#   agent     opencode, with the runtime.
+#   examples  The same, with the sample agent, the greeter and the scripted model.
 
-FROM ${AGENT_IMAGE} AS examples
-COPY examples/shell/shell.ts examples/greeter/greeter.ts /opt/examples/
-USER 1000
-WORKDIR /home/agent
-CMD ["node", "/opt/examples/shell.ts"]
+# Both must be Debian, and the second must have curl and git.
+ARG NODE_IMAGE=node:24-bookworm-slim
+ARG AGENT_IMAGE=node:24-bookworm
 
 FROM ${NODE_IMAGE} AS dependencies
 WORKDIR /src
@@ -26,6 +25,41 @@ RUN npm ci --workspaces --include-workspace-root=false --ignore-scripts --prefer
 FROM dependencies AS build
 COPY . .
 RUN npm run build && mkdir dist/bin && ln -s ../humr.js dist/bin/humr && echo '{"type": "module"}' >dist/package.json
+
+FROM ${NODE_IMAGE} AS runtime-node
+RUN apt-get update && apt-get install --yes --no-install-recommends patchelf tini
+COPY images/runtime/gather.sh /
+RUN /gather.sh
+
+FROM build AS runtime-code
+RUN mkdir -p dist/runtime /opt/humr/bin /opt/humr/runtime/node_modules \
+  && cp images/runtime/humr /opt/humr/bin/ \
+  && cp -R dist/runtime/. dist/package.json images/runtime/start.js /opt/humr/runtime/ \
+  && cp -R node_modules/@lydell /opt/humr/runtime/node_modules/
+
+FROM scratch AS runtime
+COPY --from=runtime-node /opt/humr /opt/humr
+COPY --from=runtime-code /opt/humr /opt/humr
+
+FROM ${AGENT_IMAGE} AS agent
+RUN apt-get update && apt-get install --yes --no-install-recommends less ripgrep && rm -r /var/lib/apt/lists/*
+WORKDIR /opt/agent
+COPY images/agent/package.json images/agent/package-lock.json ./
+RUN npm ci --ignore-scripts --cache /tmp/npm && mv node_modules/opencode-*/bin/opencode /usr/local/bin/ \
+  && rm -r node_modules /tmp/npm
+COPY images/agent/gitconfig /etc/gitconfig
+COPY images/agent/*.ts ./
+# The target `runtime` in its two layers, so that a change of code leaves the large one alone.
+COPY --from=runtime-node /opt/humr /opt/humr
+COPY --from=runtime-code /opt/humr /opt/humr
+ENV OPENCODE_DISABLE_MODELS_FETCH=1
+USER 1000
+WORKDIR /home/agent
+
+FROM agent AS examples
+COPY examples/shell/shell.ts examples/greeter/greeter.ts /opt/examples/
+COPY examples/model /opt/examples/model
+CMD ["node", "/opt/examples/shell.ts"]
 
 FROM ${NODE_IMAGE} AS humr
 COPY --from=build /src/dist /opt/humr

@@ -31,7 +31,7 @@ debian() {
   local sources=/etc/apt/sources.list.d/debian.sources
   [ -f $sources ] || sources=/etc/apt/sources.list
   mkdir -p root keycloak/dist/data
-  mmdebstrap --variant=essential --include=ca-certificates,curl,git,libstdc++6,openjdk-17-jre-headless,postgresql-15 \
+  mmdebstrap --variant=essential --include=apt,ca-certificates,curl,git,libstdc++6,openjdk-17-jre-headless,postgresql-15 \
     --dpkgopt='path-exclude=/usr/share/doc/*' --dpkgopt='path-exclude=/usr/share/locale/*' \
     --dpkgopt='path-exclude=/usr/lib/*/libLLVM*' --dpkgopt='path-exclude=/usr/lib/postgresql/*/lib/llvmjit*' \
     --dpkgopt='path-exclude=/usr/lib/postgresql/*/lib/bitcode/*' --dpkgopt=force-unsafe-io \
