@@ -31,6 +31,7 @@ install_chart() {
   kubectl --namespace humr delete secret --selector 'owner=helm,name=humr,status in (pending-install,pending-upgrade)'
   helm upgrade --install humr charts/humr --namespace humr --skip-crds --take-ownership --force-conflicts --history-max 5 \
     --timeout "${HUMR_TIMEOUT:-8m}" "${HELM_VALUES[@]}" --set-string "image.tag=$(cat .cluster/humr.tag)" \
+    --set-string "opencode.image.tag=$(cat .cluster/examples.tag)" \
     --set-string "templates.shell.image=localhost/examples:$(cat .cluster/examples.tag)" || explain deployment/humr-keycloak
 }
 

@@ -99,6 +99,32 @@ agents:
 # AgentTemplates to create: a map of name to spec.
 templates: {}
 
+# The template `opencode`: a coding agent with chat, files and terminals.
+opencode:
+  # Whether to create it. One of that name under `templates` takes its place.
+  enabled: true
+  image:
+    # Registry of the image that the Dockerfile's target `agent` builds. Empty means that of Humr's own.
+    registry: ""
+    # Repository of that image.
+    repository: humr-agent
+    # Its tag. Empty means that of Humr's own.
+    tag: ""
+    # When to pull it.
+    pullPolicy: IfNotPresent
+  # An OpenAI-compatible model of yours. It is offered first, and users then give only their key.
+  model:
+    # Its address, such as `https://llm.example.com/v1`. Empty means that there is none.
+    url: ""
+    # Its name in requests.
+    name: ""
+    # What users see. Empty means the name.
+    label: ""
+    # A sentence on which key to enter.
+    hint: ""
+  # Fields that replace the template's own, such as `resources`, `mounts` or `description`. `env` is added to its own.
+  spec: {}
+
 oidc:
   # The issuer of an existing Keycloak realm. Required when `keycloak.enabled` is false.
   issuer: ""

@@ -1,4 +1,4 @@
-# The chart's values for the local cluster: demo users, ports on loopback, small pods, and the greeter.
+# The chart's values for the local cluster: demo users, ports on loopback, small pods, the greeter and the scripted model.
 global:
   publicUrl: http://127.0.0.1:8880
   keycloakUrl: http://127.0.0.1:8881
@@ -16,6 +16,23 @@ templates:
       requests: { cpu: 10m, memory: 32Mi }
       limits: { cpu: 500m, memory: 256Mi }
 
+opencode:
+  # It holds all of the agent's image, which saves loading a second one.
+  image: { repository: examples }
+  model:
+    url: https://model.humr.svc/v1
+    name: scripted
+    label: Scripted demo model
+    hint: Enter demo1:any-secret, or any other NAME:SECRET. Its answers come from a script. For a real model, choose another credential.
+  spec:
+    description: >-
+      A real coding agent, with chat, files and terminals. The demo model is scripted, and takes any key such as
+      demo1:any-secret. For a real model, give it an Anthropic, OpenAI or Google credential.
+    mounts: [{ path: /home/agent, persist: true, size: 1Gi }]
+    resources:
+      requests: { cpu: 100m, memory: 256Mi }
+      limits: { cpu: "2", memory: 2Gi }
+
 gateway:
   service: { type: NodePort, nodePort: 30880, tlsNodePort: 30843 }
   tlsSecret: local-tls
@@ -29,7 +46,7 @@ proxy:
   replicas: 1
   resources: *small
   # What an admin sets for any internal service with a private CA.
-  allowedPrivateDestinations: [greeter.humr.svc, "humr-keycloak.humr.svc:8443"]
+  allowedPrivateDestinations: [greeter.humr.svc, model.humr.svc, "humr-keycloak.humr.svc:8443"]
   extraCaSecret: local-tls
 
 keycloak:
@@ -95,4 +112,29 @@ extraObjects:
     metadata: { name: greeter }
     spec:
       selector: { app: greeter }
+      ports: [{ port: 443, targetPort: 8443 }]
+  - apiVersion: apps/v1
+    kind: Deployment
+    metadata: { name: model }
+    spec:
+      selector: { matchLabels: { app: model } }
+      template:
+        metadata: { labels: { app: model } }
+        spec:
+          automountServiceAccountToken: false
+          securityContext: { runAsNonRoot: true, seccompProfile: { type: RuntimeDefault } }
+          containers:
+            - name: model
+              image: "{{ .Values.templates.shell.image }}"
+              command: [node, /opt/examples/model/model.ts]
+              resources: *small
+              readinessProbe: { tcpSocket: { port: 8443 }, periodSeconds: 2 }
+              securityContext: { allowPrivilegeEscalation: false, capabilities: { drop: [ALL] } }
+              volumeMounts: [{ name: tls, mountPath: /etc/tls, readOnly: true }]
+          volumes: [{ name: tls, secret: { secretName: local-tls } }]
+  - apiVersion: v1
+    kind: Service
+    metadata: { name: model }
+    spec:
+      selector: { app: model }
       ports: [{ port: 443, targetPort: 8443 }]

@@ -20,7 +20,11 @@ metadata:
   namespace: {{ .Values.agents.namespace }}
   labels: {{- include "humr.labels" (list . "agent") | nindent 4 }}
 data: { release: {{ .Release.Namespace }}/{{ .Release.Name }} }
-{{- range $name, $spec := .Values.templates }}
+{{- $templates := deepCopy .Values.templates }}
+{{- if and (.Values.opencode).enabled (not $templates.opencode) }}
+{{- $_ := set $templates "opencode" (include "humr.opencode" . | fromYaml) }}
+{{- end }}
+{{- range $name, $spec := $templates }}
 ---
 apiVersion: humr.ai/v1
 kind: AgentTemplate
