@@ -23,6 +23,8 @@ export const ANNOTATION = {
   lastActivity: "humr.ai/last-activity",
   /** Any new value restarts the instance's pod. */
   restartRequested: "humr.ai/restart-requested",
+  /** The subject of whoever is deleting the instance through the gateway, for their activity. */
+  deletedBy: "humr.ai/deleted-by",
   /** Any new value runs the schedule once, now. */
   runRequested: "humr.ai/run-requested",
 } as const;

@@ -90,6 +90,7 @@ function keysOf(instances) {
   const ownedBy = (caller) => instances.filter(({ sub }) => sub === caller.sub);
   return {
     idsByKey: async (caller) => new Map(ownedBy(caller).map(({ key, id }) => [key, id])),
+    namesById: async (caller) => new Map(ownedBy(caller).map(({ id, name = id }) => [id, name])),
     async keyOf(caller, id) {
       const instance = ownedBy(caller).find((each) => each.id === id);
       if (!instance) throw notFound("instance");

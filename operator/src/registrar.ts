@@ -48,8 +48,8 @@ export class Registrar {
     return registrationSchema.safeParse(answer).data ?? unreadable();
   }
 
-  async remove({ owner, key }: Agent): Promise<void> {
-    await this.#call("/agents/remove", { owner: owner.subject, identifier: key });
+  async remove({ owner, key, name, byOwner }: Agent & { name?: string; byOwner?: boolean }): Promise<void> {
+    await this.#call("/agents/remove", { owner: owner.subject, identifier: key, name, byOwner });
   }
 
   /** Those of the hashes whose token OneCLI does not know. */

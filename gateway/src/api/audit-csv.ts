@@ -8,6 +8,7 @@ const PAGE_SIZE = 1000;
 const COLUMNS = [
   ...["at", "kind", "instanceId", "method", "host", "port", "path", "decision", "status", "durationMs"],
   ...["credentialId", "ruleId", "action", "actor", "targetId", "targetName"],
+  ...["instanceName", "credentialIds", "credentialNames", "ruleName", "count", "details"],
 ];
 /** Without it, Excel reads the file in the system's code page. */
 const BYTE_ORDER_MARK = "\uFEFF";
@@ -30,8 +31,20 @@ export function csvCell(value: Cell): string {
 
 const csvRow = (cells: readonly Cell[]): string => `${cells.map(csvCell).join(",")}\r\n`;
 
+function cellsOf(entry: AuditEntry): Record<string, Cell> {
+  if (entry.kind === "change") return { ...entry, details: entry.details.join("; ") };
+  const { credentials, count, ...request } = entry;
+  return {
+    ...request,
+    ...(count !== null && { durationMs: null }),
+    count: count ?? 1,
+    credentialIds: credentials.map(({ id }) => id).join("; "),
+    credentialNames: credentials.map(({ id, name }) => name ?? id).join("; "),
+  };
+}
+
 function entryRow(entry: AuditEntry): string {
-  const cells: Record<string, Cell> = entry;
+  const cells = cellsOf(entry);
   return csvRow(COLUMNS.map((column) => cells[column]));
 }
 

@@ -130,12 +130,60 @@ describe("activity", () => {
       "content-type": "text/csv; charset=utf-8",
       "content-disposition": expect.stringContaining("attachment"),
     });
-    expect(text.split("\r\n").map((row) => row.replace(/.*"owner","[^"]*",/, ""))).toEqual([
+    expect(text.split("\r\n").map((row) => row.replace(/.*"owner","[^"]*",(.*),,,,,,"Host.*/, "$1"))).toEqual([
       expect.stringContaining('"at","kind","instanceId"'),
       ...['"Third"', '"Say ""é"", twice"', `"'=1+1"`, ""],
     ]);
     expect((await browser.fetch("/api/audit.csv?outcome=odd")).json.error.message).toContain("outcome");
     expect((await new Browser(one).fetch("/api/audit.csv")).status).toBe(401);
+  });
+
+  test("says what a change did, and to whom", async () => {
+    const [ada, bob] = ["Ada", "Bob"].map((name) => Object.assign(rig.addInstance(browser.sub), { name }));
+    const { id } = await api.credentials.add.mutate({ ...CREDENTIAL, instanceIds: [ada.id] });
+    await api.credentials.setAccess.mutate({ id, instanceIds: [bob.id] });
+    await api.credentials.setAccess.mutate({ id, allInstances: true });
+    await api.credentials.update.mutate({ id, value: VALUE, hostPattern: "other.example.test" });
+    const rule = await api.rules.add.mutate({ name: "No", hostPattern: "*", action: "block", instanceId: ada.id });
+    await api.rules.update.mutate({ id: rule.id, action: "rate_limit", rateLimit: 5, rateLimitWindow: "day" });
+    await api.rules.update.mutate({ id: rule.id, enabled: false, instanceId: bob.id });
+    await api.rules.setDefault.mutate({ instanceId: ada.id, defaultAction: "block" });
+
+    const { entries } = await api.audit.list.query();
+    const told = entries.filter(({ details }) => details.length > 0).reverse();
+    expect(told.map(({ action, targetName, details }) => `${action} ${targetName}: ${details.join("; ")}`)).toEqual([
+      "credential.created Key: Host: api.example.test; Sent as: Authorization: Bearer {value}",
+      "credential.access_changed Key: Granted to Ada",
+      "credential.access_changed Key: Granted to Bob; Taken from Ada",
+      "credential.access_changed Key: All instances: no → yes; Taken from Bob",
+      "credential.updated Key: Host: api.example.test → other.example.test",
+      "rule.created No: Action: block; Host: *; Applies to Ada",
+      "rule.updated No: Action: block → rate limit; Rate limit: none → 5 per day",
+      "rule.updated No: Enabled: yes → no; Applies to Bob; Applied to Ada",
+      "instance.updated Ada: Requests that no rule decides: allow → block",
+    ]);
+    expect(JSON.stringify(entries)).not.toMatch(new RegExp(`${VALUE}|${ada.key}|${bob.key}`));
+  });
+
+  test("is exported with the names of the instance, the rule and every credential, deleted ones too", async () => {
+    const { id: instanceId, key } = Object.assign(rig.addInstance(browser.sub), { name: "Ada" });
+    const [kept, gone] = await Promise.all(
+      ["Kept", "Gone"].map((name) => api.credentials.add.mutate({ ...CREDENTIAL, name })),
+    );
+    const rule = await api.rules.add.mutate({ name: "Ask", hostPattern: "*", action: "manual_approval" });
+    await api.credentials.delete.mutate({ id: gone.id });
+    await query(
+      onecli.database.superuserUrl,
+      `insert into audit (owner, kind, agent_identifier, method, host, port, path, decision, duration_ms, credential_ids, rule_id, count)
+       values ($1, 'request', $2, 'GET', 'api.example.test', 443, '', 'approved', 0, $3, $4, 7)`,
+      [browser.sub, key, [kept.id, gone.id], rule.id],
+    );
+    const { text } = await browser.fetch("/api/audit.csv?kind=request");
+    const [columns, cells] = text.split("\r\n").map((row) => row.replaceAll('"', "").split(","));
+    expect(Object.fromEntries(columns.map((column, index) => [column, cells[index]]))).toMatchObject({
+      ...{ instanceId, instanceName: "Ada", ruleName: "Ask", count: "7", credentialId: kept.id },
+      ...{ credentialIds: `${kept.id}; ${gone.id}`, credentialNames: "Kept; Gone" },
+    });
   });
 
   /** Requests to the paths /1, /2 and so on, all in one millisecond, so that a page ends among equal times. */

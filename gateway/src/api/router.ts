@@ -35,7 +35,7 @@ export const appRouter = router({
     update: procedure
       .input(instances.updateInstanceSchema)
       .mutation(({ ctx, input }) => instances.updateInstance(ctx.cluster, ctx.caller, input)),
-    delete: byId.mutation(({ ctx, input }) => ctx.cluster.instances.delete(ctx.caller, input.id)),
+    delete: byId.mutation(({ ctx, input }) => instances.deleteInstance(ctx.cluster, ctx.caller, input.id)),
     wake: byId.mutation(({ ctx, input }) => instances.wakeInstance(ctx.cluster, ctx.caller, input.id)),
     hibernate: byId.mutation(({ ctx, input }) => instances.hibernateInstance(ctx.cluster, ctx.caller, input.id)),
     restart: byId.mutation(({ ctx, input }) => instances.restartInstance(ctx.cluster, ctx.caller, input.id)),

@@ -1,6 +1,7 @@
 import { withQuery } from "@humr/lib/kube/names";
 import { configMaps, type ConfigMap, type Stored } from "@humr/lib/kube/resources";
 import { z } from "zod";
+import { signDeletion } from "../resources/instances.ts";
 import { readBody } from "./body.ts";
 import { ask, pick, type Answer, type Call } from "./call.ts";
 import { admitNew, admitReplacement, parseManifest, requireReservedKept, withOwner } from "./guard.ts";
@@ -136,6 +137,9 @@ export async function remove(call: Call, name: string): Promise<Answer> {
 
   return onCurrent(call, name, async ({ metadata: { uid } }) => {
     if ((asked.preconditions?.uid ?? uid) !== uid) throw outdated(name);
+    // Signing gives the object a new version, which the caller's precondition would not match.
+    if (dryRun.length === 0 && !asked.preconditions?.resourceVersion)
+      await signDeletion(cluster, call.visit.caller, name);
     const json = { dryRun, propagationPolicy: policy, preconditions: { ...asked.preconditions, uid } };
     const answer = await ask(call, { method: "DELETE", path: store(call).path(name), json });
     if (dryRun.length > 0) return answer;

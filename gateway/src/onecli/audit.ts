@@ -5,9 +5,11 @@ import {
   auditQuerySchema,
   type AuditCounts,
   type AuditEntry as StoredEntry,
+  type NamedAgent,
 } from "@humr/lib/onecli/audit";
 import type { z } from "zod";
 import { idSchema } from "../inputs.ts";
+import { describeChange } from "./audit-details.ts";
 import { optionalKey, type UserScope } from "./scope.ts";
 
 const kind = "page";
@@ -20,34 +22,49 @@ export const listAuditSchema = auditQuerySchema
   .strict();
 export const countAuditSchema = auditCountsQuerySchema.omit({ agentIdentifier: true }).extend(byInstance).strict();
 
-/** `instanceId` is null for an entry of no instance, or of one that has been deleted. */
-type Renamed<Entry> = Omit<Entry, "agentIdentifier" | "actor"> & { instanceId: string | null };
+type Renamed<Entry> = Omit<Entry, "agentIdentifier" | "agentName" | "actor" | "changes" | "granted" | "revoked"> & {
+  /** Null for an entry of no instance, or of one that has been deleted. */
+  instanceId: string | null;
+  /** Of a deleted instance too. */
+  instanceName: string | null;
+};
 export type AuditEntry =
   | Renamed<Extract<StoredEntry, { kind: "request" }>>
-  | (Renamed<Extract<StoredEntry, { kind: "change" }>> & { actor: "owner" | "system" });
+  | (Renamed<Extract<StoredEntry, { kind: "change" }>> & { actor: "owner" | "system"; details: string[] });
 
 export interface AuditPage {
   entries: AuditEntry[];
   nextCursor: string | null;
 }
 
-function toAuditEntry(stored: StoredEntry, ids: ReadonlyMap<string, string>): AuditEntry {
-  const { agentIdentifier, ...entry } = stored;
+interface Instances {
+  ids: ReadonlyMap<string, string>;
+  names: ReadonlyMap<string, string>;
+}
+
+function toAuditEntry(stored: StoredEntry, { ids, names }: Instances): AuditEntry {
+  const nameOf = ({ identifier, name }: NamedAgent): string | null => names.get(ids.get(identifier) ?? "") ?? name;
+  const { agentIdentifier, agentName, ...entry } = stored;
   const instanceId = ids.get(agentIdentifier ?? "") ?? null;
-  if (entry.kind === "request") return { ...entry, instanceId };
-  const action = entry.action.replace(/^secret\./, "credential.").replace(/^agent\./, "instance.");
+  const instanceName = nameOf({ identifier: agentIdentifier ?? "", name: agentName });
+  if (entry.kind === "request") return { ...entry, instanceId, instanceName };
+
+  const { changes, granted, revoked, ...change } = entry;
+  const action = change.action.replace(/^secret\./, "credential.").replace(/^agent\./, "instance.");
   // An agent's id means nothing to a user, and its name may be the instance's key.
-  const target = action.startsWith("instance.") && { targetId: instanceId, targetName: instanceId };
-  return { ...entry, ...target, instanceId, action, actor: entry.actor === "owner" ? "owner" : "system" };
+  const target = action.startsWith("instance.") && { targetId: instanceId, targetName: instanceName };
+  const details = describeChange(entry, (agent) => nameOf(agent) ?? "a deleted instance");
+  const actor = change.actor === "owner" ? "owner" : "system";
+  return { ...change, ...target, instanceId, instanceName, action, actor, details };
 }
 
 export async function listAudit(scope: UserScope, input: z.infer<typeof listAuditSchema>): Promise<AuditPage> {
   const { caller, onecli, instances } = scope;
   const { instanceId, cursor, direction, ...filter } = input;
   const query = { ...filter, cursor: cursor ?? undefined, agentIdentifier: await optionalKey(scope, instanceId) };
-  const ids = await instances.idsByKey(caller);
+  const known = { ids: await instances.idsByKey(caller), names: await instances.namesById(caller) };
   const { entries, nextCursor } = await onecli.fetch(caller, auditPageSchema, { kind, path: ["audit"], query });
-  return { entries: entries.map((entry) => toAuditEntry(entry, ids)), nextCursor };
+  return { entries: entries.map((entry) => toAuditEntry(entry, known)), nextCursor };
 }
 
 export async function countAudit(

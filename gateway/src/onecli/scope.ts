@@ -10,6 +10,7 @@ export interface InstanceKeys {
   keyOf(caller: Caller, id: string): Promise<string>;
   /** The caller's instance ids, by key. */
   idsByKey(caller: Caller): Promise<ReadonlyMap<string, string>>;
+  namesById(caller: Caller): Promise<ReadonlyMap<string, string>>;
 }
 
 /** What the functions of this folder work with: one verified user, and the means to act as them. */

@@ -137,6 +137,16 @@ export async function restartInstance({ instances }: Cluster, user: User, id: st
   return toInstance(restarted);
 }
 
+/** The operator records a deletion, and Kubernetes does not tell it who asked. Failing to say so stops no deletion. */
+export async function signDeletion({ instances }: Cluster, user: User, id: string): Promise<void> {
+  await Promise.allSettled([instances.update(user, id, () => ({ annotations: { [ANNOTATION.deletedBy]: user.sub } }))]);
+}
+
+export async function deleteInstance(cluster: Cluster, user: User, id: string): Promise<{ id: string }> {
+  await signDeletion(cluster, user, id);
+  return cluster.instances.delete(user, id);
+}
+
 export function instanceKeys({ instances }: Cluster): InstanceKeys {
   const keyOf = ({ metadata }: OwnedInstance): string | undefined => metadata.annotations?.[ANNOTATION.key];
   return {
@@ -150,6 +160,9 @@ export function instanceKeys({ instances }: Cluster): InstanceKeys {
         .catch((error: unknown) => {
           throw deadline.aborted ? new ApiError("NotReady", "That instance is not set up yet. Try again soon.") : error;
         });
+    },
+    async namesById(user) {
+      return new Map((await instances.list(user)).map(({ id, spec }) => [id, spec?.name || id]));
     },
     async idsByKey(user) {
       const ids = new Map<string, string>();

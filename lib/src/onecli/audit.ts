@@ -24,7 +24,7 @@ const filterSchema = z.object({
   agentIdentifier: identifierSchema.optional(),
   outcome: z.enum(["allowed", "refused"]).optional(),
   decision: z.enum(DECISIONS).optional(),
-  /** Any part of the host name. */
+  /** Any part of the host name, with its port or without. Of a URL, only those count. */
   host: lineSchema(255).optional(),
   /** A secret's or a connection's id. */
   credentialId: z.guid().optional(),
@@ -41,7 +41,16 @@ export const auditQuerySchema = filterSchema.extend({
   cursor: z.string().max(100).optional(),
 });
 
-const entryFields = { id: z.string(), at: timeSchema, agentIdentifier: z.string().nullable() };
+/** What something is called now, or was called when it was deleted. */
+const knownName = z.string().nullable().default(null);
+
+const namedAgentSchema = z.object({ identifier: z.string(), name: knownName });
+export type NamedAgent = z.infer<typeof namedAgentSchema>;
+
+const fieldChangeSchema = z.object({ field: z.string(), from: z.string().nullable(), to: z.string().nullable() });
+export type FieldChange = z.infer<typeof fieldChangeSchema>;
+
+const entryFields = { id: z.string(), at: timeSchema, agentIdentifier: z.string().nullable(), agentName: knownName };
 
 export const auditEntrySchema = z.discriminatedUnion("kind", [
   z.object({
@@ -55,8 +64,12 @@ export const auditEntrySchema = z.discriminatedUnion("kind", [
     decision: z.enum(DECISIONS),
     /** What the agent was answered. Null if it hung up first. */
     status: z.number().nullable(),
+    /** The first of `credentials`. */
     credentialId: z.string().nullable(),
+    /** All that were sent, most specific first. */
+    credentials: z.array(z.object({ id: z.string(), name: knownName })).default([]),
     ruleId: z.string().nullable(),
+    ruleName: knownName,
     /** Until the response began. */
     durationMs: z.number(),
     /**
@@ -73,6 +86,11 @@ export const auditEntrySchema = z.discriminatedUnion("kind", [
     actor: z.enum(["owner", "registrar", "system"]),
     targetId: z.string().nullable(),
     targetName: z.string().nullable(),
+    /** Never a value. Long text is cut short. */
+    changes: z.array(fieldChangeSchema).default([]),
+    /** The agents that a credential or a rule was given to, and taken from. */
+    granted: z.array(namedAgentSchema).default([]),
+    revoked: z.array(namedAgentSchema).default([]),
   }),
 ]);
 export type AuditEntry = z.infer<typeof auditEntrySchema>;

@@ -14,14 +14,20 @@ export const subjectSchema = z
   .refine((sub) => sub.isWellFormed() && !sub.includes("\0"), "must be Unicode text without NUL")
   .refine((sub) => new TextEncoder().encode(sub).length <= 2000, "must be at most 2000 bytes");
 
-/**
- * POST `/registrar/agents/rekey`: the Registration with a new token, or 404.
- * POST `/registrar/agents/remove`: 204, also when there was no such agent. Its grants and rules go with it.
- */
+/** POST `/registrar/agents/rekey`: the Registration with a new token, or 404. */
 export const agentReferenceSchema = z.object({ owner: subjectSchema, identifier: identifierSchema });
 
 /** POST `/registrar/agents/register`: 200 with the Registration. A new agent has no grant; a known one keeps its token. */
 export const registerAgentSchema = agentReferenceSchema.extend({ name: nameSchema.optional() });
+
+/**
+ * POST `/registrar/agents/remove`: 204, also when there was no such agent. Its grants and rules go with it. `name` and
+ * `byOwner` are for the audit trail: what its owner knew it as, and whether they asked for this.
+ */
+export const removeAgentSchema = agentReferenceSchema.extend({
+  name: nameSchema.optional().catch(undefined),
+  byOwner: z.boolean().default(false),
+});
 
 export const registrationSchema = z.object({
   id: z.string(),

@@ -135,3 +135,19 @@ test("without the database both servers answer 503, streams go on, and all recov
   expect([outcome(await tunnel.send()), (await client.call("GET /secrets")).status]).toEqual(["Bearer s3cret", 200]);
   expect(stream.socket.destroyed).toBe(false);
 });
+
+test("a new value revives an expired credential, and keeps an expiry that is still to come", async () => {
+  const user = await stack.user();
+  const sent = async () => {
+    const { json } = await fetchThrough(stack.proxy, user.agent.token, destination.url);
+    return json.error ?? json.headers["x-key"];
+  };
+  const until = (expiresAt) => ({ injectionConfig: { headerName: "x-key", expiresAt } });
+  const path = `/secrets/${(await user.addSecret({ hostPattern: destination.host, ...until(1) })).id}`;
+  expect(await user.must(`PATCH ${path}`, { name: "Renamed" })).toMatchObject(until(1));
+  expect(await sent()).toBe("credential_expired");
+  await user.must(`PATCH ${path}`, { value: "new" });
+  await eventually(async () => expect(await sent()).toBe("new"));
+  await user.must(`PATCH ${path}`, until(4e9));
+  expect(await user.must(`PATCH ${path}`, { value: "newer" })).toMatchObject(until(4e9));
+});

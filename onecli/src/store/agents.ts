@@ -1,8 +1,8 @@
 import { hash, randomBytes, randomUUID } from "node:crypto";
 import type { Agent } from "@humr/lib/onecli/agents";
 import { sql, type Selectable } from "kysely";
-import { invalid, notFound, RequestError } from "../errors.ts";
-import { recordChange } from "./audit.ts";
+import { notFound, RequestError } from "../errors.ts";
+import { diff, recordChange, type Settings } from "./audit.ts";
 import { requireRoom, type Scope, type Store } from "./store.ts";
 import { sealContext, type Tables } from "./tables.ts";
 
@@ -93,9 +93,11 @@ export async function ensureDefaultAgent(scope: Scope): Promise<AgentRow> {
 }
 
 async function write(scope: Scope, id: string, event: string, values: Partial<AgentRow>): Promise<AgentRow> {
+  const before = await requireAgent(scope, { id });
   const query = scope.db.updateTable("agents").set(values).where("owner", "=", scope.owner).where("id", "=", id);
-  const agent = await query.returningAll().executeTakeFirstOrThrow(() => notFound("agent"));
-  await recordChange(scope, `agent.${event}`, agent);
+  const agent = await query.returningAll().executeTakeFirstOrThrow();
+  const settings = ({ secretMode, defaultAction }: AgentRow): Settings => ({ secretMode, defaultAction });
+  await recordChange(scope, `agent.${event}`, agent, { changes: diff(settings(before), settings(agent)) });
   return agent;
 }
 
@@ -114,7 +116,6 @@ export async function setDefaultAgent(scope: Scope, id: string): Promise<void> {
 }
 
 export async function deleteAgent(scope: Scope, agent: AgentRow): Promise<void> {
-  if (agent.isDefault && scope.actor === "owner") throw invalid("The default agent cannot be deleted");
   await scope.db.deleteFrom("agents").where("owner", "=", scope.owner).where("id", "=", agent.id).execute();
   await recordChange(scope, "agent.deleted", agent);
 }

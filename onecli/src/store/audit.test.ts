@@ -126,3 +126,39 @@ test("while records cannot be written, requests go on, the queue keeps what fits
   await requestsOf(user, 3);
   expect(await proxy.metric("humr_proxy_audit_dropped_total")).toBe(2);
 });
+
+test("a removed agent keeps its name in the trail, and the removal is its owner's if they asked for it", async () => {
+  const user = await stack.user();
+  const other = await user.addAgent();
+  await fetchThrough(stack.proxy, user.agent.token, destination.url);
+  await requestsOf(user, 1);
+  const remove = ({ identifier }, fields) =>
+    stack.registrar().must("POST /registrar/agents/remove", { owner: user.sub, identifier, ...fields });
+  await remove(user.agent, { name: "Notes", byOwner: true });
+  await remove(other, { name: "Two\nlines" });
+  expect((await page(user, "limit=3")).entries).toMatchObject([
+    { action: "agent.deleted", actor: "registrar", agentName: null },
+    { action: "agent.deleted", actor: "owner", agentName: "Notes" },
+    { kind: "request", agentName: "Notes" },
+  ]);
+});
+
+test.each([
+  ["a.example.test", ["a.example.test:443", "a.example.test:8443"]],
+  ["A.example.test:8443", ["a.example.test:8443"]],
+  ["a.example.test:443", ["a.example.test:443"]],
+  ["443", ["2001:db8::1:8443", "a.example.test:8443"]],
+  ["https://a.example.test:8443/path", ["a.example.test:8443"]],
+  ["[2001:db8::1]:8443", ["2001:db8::1:8443"]],
+])("the host filter %s finds %j", async (filter, found) => {
+  const user = await stack.user();
+  await query(
+    stack.database.ownerUrl,
+    `insert into audit (owner, kind, method, host, port, path, decision, duration_ms)
+     select $1, 'request', 'GET', host, port, '/', 'allowed', 1
+     from (values ('a.example.test', 443), ('a.example.test', 8443), ('2001:db8::1', 8443)) as given (host, port)`,
+    [user.sub],
+  );
+  const { entries } = await page(user, `host=${encodeURIComponent(filter)}`);
+  expect(entries.map(({ host, port }) => `${host}:${port}`).sort()).toEqual(found);
+});

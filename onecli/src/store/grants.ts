@@ -3,7 +3,7 @@ import type { Access } from "@humr/lib/onecli/common";
 import { sql, type Selectable } from "kysely";
 import { invalid } from "../errors.ts";
 import { ensureAgent, type AgentRow } from "./agents.ts";
-import { recordChange } from "./audit.ts";
+import { diff, diffAgents, recordChange } from "./audit.ts";
 import type { Scope } from "./store.ts";
 import type { Tables } from "./tables.ts";
 
@@ -54,6 +54,12 @@ export async function setAccess(
   const { table, column } = KINDS[kind];
   const { allAgents } = access;
   const agentIdentifiers = [...new Set(access.agentIdentifiers)].sort();
+  const stored = db
+    .selectFrom(table)
+    .select(["id", "allAgents"])
+    .where("owner", "=", owner)
+    .where("id", "=", credential.id);
+  const before = (await loadUsage(scope, kind))(await stored.executeTakeFirstOrThrow()).access;
   const grants = [];
   for (const identifier of agentIdentifiers) {
     grants.push({ owner, agentId: (await ensureAgent(scope, identifier)).id, [column]: credential.id });
@@ -61,7 +67,10 @@ export async function setAccess(
   await db.updateTable(table).set({ allAgents }).where("owner", "=", owner).where("id", "=", credential.id).execute();
   await db.deleteFrom("grants").where("owner", "=", owner).where(column, "=", credential.id).execute();
   if (grants.length > 0) await db.insertInto("grants").values(grants).execute();
-  await recordChange(scope, `${kind}.access_changed`, credential);
+  await recordChange(scope, `${kind}.access_changed`, credential, {
+    changes: diff({ allAgents: before.allAgents }, { allAgents }),
+    ...diffAgents(before.agentIdentifiers, agentIdentifiers),
+  });
   return { allAgents, agentIdentifiers };
 }
 

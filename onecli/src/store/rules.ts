@@ -5,7 +5,7 @@ import { invalid, notFound } from "../errors.ts";
 import { formatHostPattern, parseHostPattern } from "../match/host.ts";
 import { normalizePathPattern } from "../match/path.ts";
 import { ensureAgent, requireAgent } from "./agents.ts";
-import { recordChange } from "./audit.ts";
+import { diff, diffAgents, recordChange, type Settings } from "./audit.ts";
 import { requireRoom, type Scope } from "./store.ts";
 import { newId, requireSameRequest, requireVersion } from "./versions.ts";
 
@@ -65,9 +65,28 @@ async function resolveAgentId(
   return agentId === null || agentIdentifier === null ? null : undefined;
 }
 
-async function recorded(scope: Scope, event: string, id: string): Promise<Rule> {
+function settingsOf(rule: Rule): Settings {
+  const { name, hostPattern, pathPattern, method, enabled, rateLimit, rateLimitWindow } = rule;
+  return {
+    ...{ name, action: rule.action.replace("_", " "), hostPattern, pathPattern, method, enabled },
+    rateLimit: rateLimit && rateLimitWindow ? `${rateLimit} per ${rateLimitWindow}` : null,
+    allAgents: rule.agentIdentifier === null,
+  };
+}
+
+/** Without `before`, the rule is new. */
+async function recorded(scope: Scope, event: string, id: string, before?: Rule): Promise<Rule> {
   const rule = await getRule(scope, id);
-  await recordChange(scope, `rule.${event}`, { id, name: rule.name, identifier: rule.agentIdentifier });
+  const agentsOf = (each?: Rule): string[] => (each?.agentIdentifier ? [each.agentIdentifier] : []);
+  await recordChange(
+    scope,
+    `rule.${event}`,
+    { id, name: rule.name, identifier: rule.agentIdentifier },
+    {
+      changes: diff(before ? settingsOf(before) : { name: rule.name, enabled: true }, settingsOf(rule)),
+      ...diffAgents(agentsOf(before), agentsOf(rule)),
+    },
+  );
   return rule;
 }
 
@@ -98,11 +117,11 @@ export async function updateRule(scope: Scope, id: string, fields: RuleFields): 
     .where("owner", "=", scope.owner)
     .where("id", "=", id)
     .execute();
-  return recorded(scope, "updated", id);
+  return recorded(scope, "updated", id, before);
 }
 
 export async function deleteRule(scope: Scope, id: string): Promise<void> {
-  await recorded(scope, "deleted", id);
+  await recorded(scope, "deleted", id, await getRule(scope, id));
   await scope.db.deleteFrom("rules").where("owner", "=", scope.owner).where("id", "=", id).execute();
 }
 

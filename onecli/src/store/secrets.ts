@@ -2,6 +2,7 @@ import type { Access } from "@humr/lib/onecli/common";
 import {
   SECRET_PRESETS,
   type createSecretSchema,
+  type InjectionConfig,
   type Secret,
   type updateSecretSchema,
 } from "@humr/lib/onecli/secrets";
@@ -12,7 +13,7 @@ import { invalid, notFound } from "../errors.ts";
 import { BEARER, HOP_BY_HOP, secretDestinations, secretEnvMappings, type SecretShape } from "../match/destinations.ts";
 import { formatHostPattern, parseCredentialHostPattern } from "../match/host.ts";
 import { normalizePathPattern } from "../match/path.ts";
-import { recordChange } from "./audit.ts";
+import { diff, recordChange, type Settings } from "./audit.ts";
 import { loadUsage, setAccess, type Usage } from "./grants.ts";
 import { requireRoom, type Scope } from "./store.ts";
 import { sealContext, type Tables } from "./tables.ts";
@@ -25,6 +26,7 @@ type SecretColumns = Omit<Insertable<Tables["secrets"]>, "owner" | "id" | "name"
 const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 const PRINTABLE_ASCII = /^[ -~]*$/;
 const PREVIEW_FROM_LENGTH = 24;
+const MAX_DATE_MS = 8.64e15;
 const NO_ACCESS: Access = { allAgents: false, agentIdentifiers: [] };
 
 function editableOf(name: string, secret: SecretShape, value: string, access: Access): Editable & { name: string } {
@@ -120,6 +122,34 @@ function routeOf({ hostPattern, pathPattern, allowPlainHttp, injectionConfig }: 
   return JSON.stringify([hostPattern, pathPattern, allowPlainHttp, injection.sort()]);
 }
 
+function describeInjection(config: InjectionConfig): string {
+  if ("basicUsername" in config) return `the password of ${config.basicUsername}`;
+  if ("paramName" in config) return `?${config.paramName}=${config.paramFormat ?? "{value}"}`;
+  return `${config.headerName}: ${config.valueFormat ?? "{value}"}`;
+}
+
+function settingsOf(name: string, secret: SecretShape): Settings {
+  const { hostPattern, pathPattern, allowPlainHttp, injectionConfig: config } = secret;
+  // The schema allows later times than a Date can hold.
+  const expiresAt = config?.expiresAt === undefined ? null : new Date(Math.min(config.expiresAt * 1000, MAX_DATE_MS));
+  return {
+    ...{ name, hostPattern, pathPattern, allowPlainHttp },
+    sentAs: config && describeInjection(config),
+    expiresAt: expiresAt && expiresAt.toISOString(),
+    envNames: secretEnvMappings(secret)
+      .map(({ envName }) => envName)
+      .join(", "),
+  };
+}
+
+/** An expiry that has passed was the old value's, and would leave a new one dead. */
+function revive(secret: SecretShape, { injectionConfig: before }: SecretShape): SecretShape {
+  const { injectionConfig: config } = secret;
+  const expiresAt = config?.expiresAt ?? Infinity;
+  const isLeftOver = config && expiresAt === before?.expiresAt && expiresAt * 1000 <= Date.now();
+  return isLeftOver ? { ...secret, injectionConfig: { ...config, expiresAt: undefined } } : secret;
+}
+
 function columnsOf({ injectionConfig, envMappings, ...plain }: SecretShape): SecretColumns {
   return {
     ...plain,
@@ -152,7 +182,7 @@ export async function createSecret(scope: Scope, input: z.infer<typeof createSec
     .insertInto("secrets")
     .values({ ...columnsOf(secret), ...sealValue(scope, id, value), owner: scope.owner, id, name })
     .execute();
-  await recordChange(scope, "secret.created", { id, name });
+  await recordChange(scope, "secret.created", { id, name }, { changes: diff({ name }, settingsOf(name, secret)) });
   if (access) await setAccess(scope, "secret", { id, name }, access);
   return getSecret(scope, id);
 }
@@ -160,7 +190,7 @@ export async function createSecret(scope: Scope, input: z.infer<typeof createSec
 export async function updateSecret(scope: Scope, id: string, fields: SecretFields): Promise<Secret> {
   const before = await requireSecret(scope, id, fields.version);
   const { name = before.name, value } = fields;
-  const secret = applyFields(before, fields);
+  const secret = value ? revive(applyFields(before, fields), before) : applyFields(before, fields);
   // Otherwise a stolen login could point a credential at its own server, and read it there.
   if (!value && routeOf(secret) !== routeOf(before)) {
     throw invalid("To change where or how a credential is sent, enter its value again");
@@ -171,6 +201,8 @@ export async function updateSecret(scope: Scope, id: string, fields: SecretField
     .where("owner", "=", scope.owner)
     .where("id", "=", id)
     .execute();
-  await recordChange(scope, value ? "secret.value_replaced" : "secret.updated", { id, name });
+  const changes = diff(settingsOf(before.name, before), settingsOf(name, secret));
+  if (value) await recordChange(scope, "secret.value_replaced", { id, name });
+  if (!value || changes.length > 0) await recordChange(scope, "secret.updated", { id, name }, { changes });
   return getSecret(scope, id);
 }

@@ -1,6 +1,6 @@
 import type { DefaultAction } from "@humr/lib/onecli/agents";
 import type { Approval } from "@humr/lib/onecli/approvals";
-import type { Decision } from "@humr/lib/onecli/audit";
+import type { Decision, FieldChange } from "@humr/lib/onecli/audit";
 import type { EnvMapping } from "@humr/lib/onecli/common";
 import type { AdminRule } from "@humr/lib/onecli/rules";
 import type { InjectionConfig } from "@humr/lib/onecli/secrets";
@@ -13,6 +13,13 @@ type Json<Value> = ColumnType<Value | null, string | null, string | null>;
 export type Actor = "owner" | "registrar" | "system";
 export type ApprovalStatus = "pending" | "approved" | "denied" | "expired";
 export type HeldRequest = Omit<Approval, "id" | "agent" | "createdAt" | "expiresAt">;
+
+/** What a change did. Agents are named by their identifiers. */
+export interface ChangeDetails {
+  changes?: FieldChange[];
+  granted?: string[];
+  revoked?: string[];
+}
 
 export interface Tables {
   owners: {
@@ -108,6 +115,7 @@ export interface Tables {
     actor: Actor | null;
     targetId: string | null;
     targetName: string | null;
+    details: Json<ChangeDetails>;
   };
 }
 

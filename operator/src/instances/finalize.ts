@@ -26,7 +26,7 @@ export async function finalize(instance: Instance, context: Context): Promise<vo
   if (owner && key !== undefined && isInstanceKey(key) && isHolder) {
     const secret = caches.secrets.get(secretNameOf(key));
     await deleteAll(claimsOf(instance, caches), api.claims, caches.claims);
-    await registrar.remove({ owner, key });
+    await registrar.remove({ owner, key, name: instance.spec?.name, byOwner: instance.deletedByOwner });
     if (belongsTo(secret, instance)) await deleteAll([secret], api.secrets, caches.secrets);
   }
   await setFinalizer(instance, false, api.configMaps, caches.instances).catch(ignoreNotFound);

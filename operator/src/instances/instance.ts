@@ -22,6 +22,7 @@ export class Instance {
   readonly key: string | undefined;
   readonly lastActivityMs: number | undefined;
   readonly restartRequested: string | undefined;
+  readonly deletedByOwner: boolean;
   /** Undefined when there are `faults`. */
   readonly spec: InstanceSpec | undefined;
   readonly faults: Finding[];
@@ -46,6 +47,7 @@ export class Instance {
     this.key = annotations[ANNOTATION.key];
     this.lastActivityMs = lastActivityMs(metadata);
     this.restartRequested = annotations[ANNOTATION.restartRequested];
+    this.deletedByOwner = owner !== undefined && annotations[ANNOTATION.deletedBy] === owner.subject;
 
     this.#specDigest = digest([this.key, rest, binaryData, immutable]);
     this.#statusDigest = digest(status);

@@ -1,6 +1,7 @@
 import { createAgentSchema, updateAgentSchema, type Agent } from "@humr/lib/onecli/agents";
 import { identifierSchema } from "@humr/lib/onecli/common";
 import { z } from "zod";
+import { invalid } from "../../errors.ts";
 import {
   createAgent,
   deleteAgent,
@@ -89,7 +90,11 @@ export const agentRoutes: Routes<OwnerCall> = {
   },
 
   "DELETE /agents/:id": ({ change, id }) =>
-    change(async (scope) => deleteAgent(scope, await requireAgent(scope, { id }))),
+    change(async (scope) => {
+      const agent = await requireAgent(scope, { id });
+      if (agent.isDefault) throw invalid("The default agent cannot be deleted");
+      await deleteAgent(scope, agent);
+    }),
 
   "POST /agents/:id/regenerate-token": ({ change, id }) =>
     change(async (scope) => ({ accessToken: openToken(scope, await rekeyAgent(scope, id)) })),

@@ -2,6 +2,7 @@ import {
   agentReferenceSchema,
   ownerReferenceSchema,
   registerAgentSchema,
+  removeAgentSchema,
   tokenHashesSchema,
   type CaBundle,
   type Registration,
@@ -62,9 +63,11 @@ export const registrarRoutes: Routes<Call> = {
   },
 
   "POST /registrar/agents/remove": async ({ store, request }) => {
-    const { owner, identifier } = parse(agentReferenceSchema, request.body);
+    const { owner, identifier, name, byOwner } = parse(removeAgentSchema, request.body);
     const agent = await store.read(owner, (scope) => findAgent(scope, { identifier }));
-    if (agent) await store.change(owner, "registrar", (scope) => deleteAgent(scope, agent));
+    if (!agent) return;
+    const named = { ...agent, name: name ?? agent.name };
+    await store.change(owner, byOwner ? "owner" : "registrar", (scope) => deleteAgent(scope, named));
   },
 
   "POST /registrar/agents/check": async ({ store, request }): Promise<UnknownTokens> => ({
