@@ -9,12 +9,14 @@ import { setNonce } from "get-nonce";
 import { createRoot } from "react-dom/client";
 import { RouterProvider } from "react-router/dom";
 import { queryClient } from "./api/client.ts";
+import { dropStraySecondClicks } from "./components/stray-clicks.ts";
 import { styleNonce } from "./nonce.ts";
 import { router } from "./routes.tsx";
 import { cssVariables, theme } from "./theme.ts";
 
 // For the scroll lock behind a dialog, which adds a style element of its own.
 setNonce(styleNonce());
+dropStraySecondClicks();
 
 createRoot(document.getElementById("root") ?? document.body).render(
   <MantineProvider

@@ -3,7 +3,7 @@ import { keepPreviousData, useInfiniteQuery, useQuery } from "@tanstack/react-qu
 import { Activity } from "lucide-react";
 import type { ReactNode } from "react";
 import { POLLED, trpc } from "../api/client.ts";
-import type { AuditEntry, RequestEntry } from "../api/types.ts";
+import type { AuditEntry, RequestEntry, Rule } from "../api/types.ts";
 import { DataTable, Detail, type Column } from "../components/data-table.tsx";
 import { useOpenDialog } from "../components/dialogs.tsx";
 import { Loaded } from "../components/loaded.tsx";
@@ -79,12 +79,22 @@ const CHANGE_COLUMNS: Column<ChangeEntry>[] = [
   { title: "Time", tight: true, cell: ({ at }) => formatDateTime(at) },
 ];
 
+function allowsHost(
+  { enabled, action, method, hostPattern, pathPattern, instanceId }: Rule,
+  entry: RequestEntry,
+): boolean {
+  const coversHost = hostPattern === formatHost(entry) && !method && !pathPattern;
+  return enabled && action === "allow" && coversHost && (instanceId ?? entry.instanceId) === entry.instanceId;
+}
+
 /** An allow rule lifts only a denial by default. A refusal by one of the user's rules is lifted by changing that rule. */
 function Remedy({ entry }: { entry: RequestEntry }): ReactNode {
   const open = useOpenDialog();
   const { decision, instanceId, ruleId } = entry;
-  const rule = useQuery(trpc.rules.list.queryOptions()).data?.find(({ id }) => id === ruleId);
+  const rules = useQuery(trpc.rules.list.queryOptions()).data ?? [];
+  const rule = rules.find(({ id }) => id === ruleId);
   if (decision === "blocked_by_default" && instanceId) {
+    if (rules.some((each) => allowsHost(each, entry))) return <Detail>Now allowed</Detail>;
     const allow = {
       name: `Allow ${entry.host}`.slice(0, 255),
       action: "allow",

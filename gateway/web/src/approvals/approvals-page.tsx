@@ -1,4 +1,5 @@
-import { Button, Code, Group, Paper, Stack, Text } from "@mantine/core";
+import { Button, Center, Code, Group, Paper, Stack, Text } from "@mantine/core";
+import { useHover } from "@mantine/hooks";
 import { useMutation, useQuery } from "@tanstack/react-query";
 import { Check, Hand, X } from "lucide-react";
 import type { ReactNode } from "react";
@@ -7,9 +8,13 @@ import { refresh, trpc } from "../api/client.ts";
 import type { Approval } from "../api/types.ts";
 import { Loaded } from "../components/loaded.tsx";
 import { Card, Empty, Facts, Page } from "../components/page.tsx";
+import { SteadyButton } from "../components/steady-button.tsx";
 import { useNow } from "../components/time.tsx";
 import { formatElapsed } from "../format.ts";
 import { InstanceLink } from "../instances/instance.tsx";
+import { useKeptPlaces } from "./kept-places.ts";
+
+const OUTCOMES = { approve: "Approved", deny: "Denied" };
 
 function Excerpt({ text }: { text: string }): ReactNode {
   return (
@@ -19,7 +24,8 @@ function Excerpt({ text }: { text: string }): ReactNode {
   );
 }
 
-function ApprovalCard({ approval }: { approval: Approval }): ReactNode {
+/** One that `isGone` keeps its size, and shows only how it ended. */
+function ApprovalCard({ approval, isGone }: { approval: Approval; isGone: boolean }): ReactNode {
   const { id, method, url, host, headers, bodyPreview } = approval;
   const leftMs = Date.parse(approval.expiresAt) - useNow(1000);
   const decide = useMutation(trpc.approvals.decide.mutationOptions({ onError: () => refresh("approvals") }));
@@ -27,8 +33,14 @@ function ApprovalCard({ approval }: { approval: Approval }): ReactNode {
     .map(([name, value]) => `${name}: ${value}`)
     .join("\n");
   return (
-    <Paper component="article" aria-label={`${method} ${host}`} p="md">
-      <Stack>
+    <Paper role={isGone ? "status" : "article"} aria-label={`${method} ${host}`} p="md" pos="relative">
+      {isGone && (
+        <Center pos="absolute" inset={0} p="md" c="dimmed">
+          {decide.variables && !decide.isError ? OUTCOMES[decide.variables.decision] : "No longer waiting"}: {method}{" "}
+          {host}
+        </Center>
+      )}
+      <Stack style={{ visibility: isGone ? "hidden" : undefined }}>
         <Group justify="space-between">
           <div>
             <Text size="md" fw={600}>
@@ -41,21 +53,21 @@ function ApprovalCard({ approval }: { approval: Approval }): ReactNode {
             </Text>
           </div>
           <Group gap="xs">
-            <Button
+            <SteadyButton
               variant="default"
               leftSection={<X size={16} />}
               disabled={decide.isPending}
               onClick={() => decide.mutate({ id, decision: "deny" })}
             >
               Deny
-            </Button>
-            <Button
+            </SteadyButton>
+            <SteadyButton
               leftSection={<Check size={16} />}
               disabled={decide.isPending}
               onClick={() => decide.mutate({ id, decision: "approve" })}
             >
               Approve
-            </Button>
+            </SteadyButton>
           </Group>
         </Group>
         <Facts
@@ -72,6 +84,17 @@ function ApprovalCard({ approval }: { approval: Approval }): ReactNode {
   );
 }
 
+function ApprovalCards({ approvals }: { approvals: Approval[] }): ReactNode {
+  const { ref, hovered } = useHover();
+  return (
+    <Stack ref={ref} gap="lg">
+      {useKeptPlaces(approvals, hovered).map(({ item, isGone }) => (
+        <ApprovalCard key={item.id} approval={item} isGone={isGone} />
+      ))}
+    </Stack>
+  );
+}
+
 export function ApprovalsPage(): ReactNode {
   const approvals = useQuery(trpc.approvals.list.queryOptions());
   return (
@@ -82,7 +105,7 @@ export function ApprovalsPage(): ReactNode {
       <Loaded query={approvals}>
         {(list) =>
           list.length > 0 ? (
-            list.map((approval) => <ApprovalCard key={approval.id} approval={approval} />)
+            <ApprovalCards approvals={list} />
           ) : (
             <Card>
               <Empty

@@ -1,6 +1,7 @@
 import { Text, VisuallyHidden } from "@mantine/core";
 import type { ReactNode } from "react";
 import classes from "./data-table.module.css";
+import { useSettlingRows } from "./stray-clicks.ts";
 
 export interface Column<Row> {
   title: string;
@@ -23,6 +24,7 @@ interface Props<Row> {
 
 /** On a narrow screen each row becomes a block of labelled lines. */
 export function DataTable<Row extends { id: string }>({ label, rows, columns, actions, empty }: Props<Row>): ReactNode {
+  const body = useSettlingRows<HTMLTableSectionElement>(rows.map(({ id }) => id));
   if (rows.length === 0) return empty;
   return (
     <table aria-label={label} className={classes.table}>
@@ -40,7 +42,7 @@ export function DataTable<Row extends { id: string }>({ label, rows, columns, ac
           )}
         </tr>
       </thead>
-      <tbody>
+      <tbody ref={body}>
         {rows.map((row) => (
           <tr key={row.id}>
             {columns.map(({ title, cell, tight, wide }) => (

@@ -1,11 +1,14 @@
 import { Alert, Button, Group, Modal, Stack, Text } from "@mantine/core";
 import { useMediaQuery } from "@mantine/hooks";
-import { CircleAlert } from "lucide-react";
-import { createContext, use, useState, type ReactNode, type SubmitEvent } from "react";
+import { notifications } from "@mantine/notifications";
+import { CircleAlert, TriangleAlert } from "lucide-react";
+import { createContext, use, useRef, useState, type ReactNode, type SubmitEvent } from "react";
 import { useLocation } from "react-router";
-import { messageOf } from "../api/errors.ts";
+import { ClashError } from "../api/edit.ts";
+import { locksOut, messageOf } from "../api/errors.ts";
 import { parseFaults } from "../format.ts";
 import classes from "./components.module.css";
+import { LeaveGuard } from "./leave-guard.tsx";
 
 /** For a field that holds a host, a path or code, which a phone must not correct. */
 export const PLAIN_TEXT = { autoCapitalize: "none", autoCorrect: "off", spellCheck: false };
@@ -44,14 +47,56 @@ interface FormDialogProps {
   submitLabel: string;
   /** The dialog closes when this resolves. If it rejects, the dialog says why and keeps what was typed. */
   onSubmit: () => Promise<unknown>;
-  /** Its fields are marked when the API finds fault with them. */
-  form?: { setErrors: (errors: Record<string, ReactNode>) => void };
+  /** Its fields are marked when the API finds fault with them. Once it is changed, only Cancel leaves without asking. */
+  form?: { setErrors: (errors: Record<string, ReactNode>) => void; isDirty: () => boolean };
   danger?: boolean;
   disabled?: boolean;
   size?: string;
   children: ReactNode;
 }
 
+const faultsOf = (error: unknown): ReturnType<typeof parseFaults> =>
+  error instanceof ClashError ? [] : parseFaults(messageOf(error));
+
+function Failure({ error }: { error: unknown }): ReactNode {
+  if (error instanceof ClashError) {
+    return (
+      <Alert color="yellow" icon={<TriangleAlert />} title="Not saved: this was changed elsewhere meanwhile">
+        {error.clashes.map((clash) => (
+          <Text key={clash}>{clash}</Text>
+        ))}
+        <Text mt={4}>Your input is kept. Save again to go ahead with it.</Text>
+      </Alert>
+    );
+  }
+  return (
+    <Alert color="red" icon={<CircleAlert />}>
+      {faultsOf(error).map(({ text }) => (
+        <Text key={text}>{text}</Text>
+      ))}
+    </Alert>
+  );
+}
+
+function DiscardQuestion({ onKeep, onDiscard }: { onKeep: () => void; onDiscard: () => void }): ReactNode {
+  return (
+    <Group justify="flex-end" gap="xs">
+      <Text role="alert" fw={500} mr="auto">
+        Discard your changes?
+      </Text>
+      <Group gap="xs">
+        <Button variant="default" onClick={onDiscard}>
+          Discard
+        </Button>
+        <Button autoFocus onClick={onKeep}>
+          Keep editing
+        </Button>
+      </Group>
+    </Group>
+  );
+}
+
+/** It cannot be closed while its request is under way, since that would cancel nothing. */
 export function FormDialog({
   title,
   submitLabel,
@@ -65,24 +110,46 @@ export function FormDialog({
   const close = use(CloseContext);
   const phone = useMediaQuery("(max-width: 36em)", false, { getInitialValueInEffect: false });
   const [pending, setPending] = useState(false);
-  const [faults, setFaults] = useState<string[]>([]);
+  const [failure, setFailure] = useState<{ error: unknown }>();
+  /** While the user is asked whether to discard: where the focus was. */
+  const [asking, setAsking] = useState<{ focused: Element | null }>();
+  const element = useRef<HTMLFormElement>(null);
+  const isDirty = form?.isDirty() ?? false;
 
   const submit = (event: SubmitEvent): void => {
     event.preventDefault();
     if (pending) return;
     setPending(true);
+    setAsking(undefined);
     onSubmit().then(close, (error: unknown) => {
-      const found = parseFaults(messageOf(error));
-      form?.setErrors(Object.fromEntries(found.flatMap(({ path }) => (path ? [[path, true]] : []))));
-      setFaults(found.map(({ text }) => text));
+      if (!element.current && !locksOut(error)) {
+        notifications.show({
+          color: "red",
+          title: `${submitLabel} failed`,
+          message: messageOf(error),
+          autoClose: false,
+        });
+      }
+      form?.setErrors(Object.fromEntries(faultsOf(error).flatMap(({ path }) => (path ? [[path, true]] : []))));
+      setFailure({ error });
       setPending(false);
     });
+  };
+  const keep = (): void => {
+    if (asking?.focused instanceof HTMLElement) asking.focused.focus();
+    setAsking(undefined);
+  };
+  const dismiss = (): void => {
+    if (pending) return;
+    if (asking) keep();
+    else if (isDirty) setAsking({ focused: document.activeElement });
+    else close();
   };
 
   return (
     <Modal.Root
       opened
-      onClose={close}
+      onClose={dismiss}
       size={size}
       padding="lg"
       fullScreen={phone && !danger}
@@ -93,22 +160,18 @@ export function FormDialog({
       <Modal.Content classNames={{ content: classes.dialog }}>
         <Modal.Header role="none">
           <Modal.Title>{title}</Modal.Title>
-          <Modal.CloseButton aria-label="Close" />
+          <Modal.CloseButton aria-label="Close" disabled={pending} />
         </Modal.Header>
-        <form onSubmit={submit} autoComplete="off">
+        {(pending || isDirty) && <LeaveGuard onBack={dismiss} asksOnUnload={isDirty} />}
+        <form ref={element} onSubmit={submit} autoComplete="off">
           <Modal.Body pt={0} pb="lg">
             <Stack>{children}</Stack>
           </Modal.Body>
           <Stack className={classes.dialogFooter}>
-            {faults.length > 0 && (
-              <Alert color="red" icon={<CircleAlert />}>
-                {faults.map((fault) => (
-                  <Text key={fault}>{fault}</Text>
-                ))}
-              </Alert>
-            )}
-            <Group justify="flex-end" gap="xs">
-              <Button variant="default" onClick={close} data-autofocus={danger}>
+            {failure && <Failure error={failure.error} />}
+            {asking && <DiscardQuestion onKeep={keep} onDiscard={close} />}
+            <Group justify="flex-end" gap="xs" display={asking && "none"}>
+              <Button variant="default" onClick={close} disabled={pending} data-autofocus={danger}>
                 Cancel
               </Button>
               <Button type="submit" color={danger ? "red" : undefined} loading={pending} disabled={disabled}>
@@ -124,15 +187,19 @@ export function FormDialog({
 
 export function DeleteDialog({
   name,
+  detail,
   onDelete,
   children,
 }: {
   name: string;
+  /** What tells it from another of the same name. */
+  detail?: ReactNode;
   onDelete: () => Promise<unknown>;
   children: ReactNode;
 }): ReactNode {
   return (
     <FormDialog title={`Delete ${name}?`} submitLabel="Delete" onSubmit={onDelete} danger size="28rem">
+      {detail && <Text c="dimmed">{detail}</Text>}
       <Text>{children}</Text>
     </FormDialog>
   );

@@ -1,6 +1,6 @@
 import { ActionIcon, Menu } from "@mantine/core";
 import { Ellipsis, type LucideIcon } from "lucide-react";
-import type { ReactNode } from "react";
+import { useState, type ReactNode } from "react";
 
 export interface MenuAction {
   label: string;
@@ -20,8 +20,10 @@ export function RowMenu({
   actions: MenuAction[];
   prominent?: boolean;
 }): ReactNode {
+  // An open menu holds still, though the state that decides its items may change.
+  const [shown, setShown] = useState(actions);
   return (
-    <Menu width={190}>
+    <Menu width={190} onOpen={() => setShown(actions)}>
       <Menu.Target>
         <ActionIcon
           variant={prominent ? "default" : "subtle"}
@@ -33,7 +35,7 @@ export function RowMenu({
         </ActionIcon>
       </Menu.Target>
       <Menu.Dropdown>
-        {actions
+        {shown
           .filter(({ hidden }) => !hidden)
           .map(({ label, icon: Icon, onClick, danger }) => (
             <Menu.Item

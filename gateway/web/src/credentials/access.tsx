@@ -1,7 +1,10 @@
 import { Button, Checkbox, Stack, Text } from "@mantine/core";
 import { useMutation, useQuery, type UseMutationResult } from "@tanstack/react-query";
-import { Fragment, useState, type ReactNode } from "react";
-import { IN_DIALOG, trpc } from "../api/client.ts";
+import { Fragment, type ReactNode } from "react";
+import { client, IN_DIALOG, trpc } from "../api/client.ts";
+import { saveEdit, useEditor, type Editing } from "../api/edit.ts";
+import { ExplainedError } from "../api/errors.ts";
+import { changedFields, type Part } from "../api/merge.ts";
 import type { Access, Connection, Credential, Inputs } from "../api/types.ts";
 import type { Column } from "../components/data-table.tsx";
 import { FormDialog, useOpenDialog } from "../components/dialogs.tsx";
@@ -16,6 +19,7 @@ export interface Grantable extends Access {
   name: string;
   detail: string;
   lastUsedAt: string | null;
+  version: string;
 }
 
 const MAX_NAMED = 3;
@@ -55,6 +59,53 @@ export function useSetAccess(
   const ofCredential = useMutation(trpc.credentials.setAccess.mutationOptions(options));
   const ofConnection = useMutation(trpc.connections.setAccess.mutationOptions(options));
   return kind === "credential" ? ofCredential : ofConnection;
+}
+
+const ACCESS_PARTS: Part<Access>[] = [
+  {
+    label: "Access",
+    keys: ["allInstances"],
+    show: ({ allInstances }) => (allInstances ? "All instances" : "Only the ticked instances"),
+    matters: true,
+  },
+  { label: "Access for", keys: ["instanceIds"], identify: (id: string) => id },
+];
+
+const toAccess = ({ allInstances, instanceIds }: Access): Access => ({ allInstances, instanceIds });
+
+async function readGrantable({ kind, id }: Grantable): Promise<Grantable> {
+  if (kind === "credential") return fromCredential(await client.credentials.get.query({ id }));
+  const connection = (await client.connections.list.query()).find((each) => each.id === id);
+  if (!connection) throw new ExplainedError("There is no such connection.");
+  return fromConnection(connection);
+}
+
+/** An instance that was deleted meanwhile has lost its checkbox, and the API would refuse its id. */
+export async function withoutDeleted({ allInstances, instanceIds }: Access): Promise<Access> {
+  const instances = instanceIds.length > 0 ? await client.instances.list.query() : [];
+  return { allInstances, instanceIds: instanceIds.filter((id) => instances.some((each) => each.id === id)) };
+}
+
+function useAccessEditing(item: Grantable): Editing<Grantable, Access> {
+  const setAccess = useSetAccess(item.kind, IN_DIALOG);
+  const save = async (access: Access, { id, version, ...base }: Grantable): Promise<void> => {
+    if (!changedFields(toAccess(base), access)) return;
+    await setAccess.mutateAsync({ id, version, ...(await withoutDeleted(access)) });
+  };
+  return { toValues: toAccess, parts: ACCESS_PARTS, read: () => readGrantable(item), save };
+}
+
+/** Grants or revokes for one instance, and leaves the others as they are now, whatever the page shows. */
+export function useGrant(item: Grantable, instanceId: string): UseMutationResult<void, unknown, boolean> {
+  const editing = useAccessEditing(item);
+  const mutationFn = async (granted: boolean): Promise<void> => {
+    const base = await editing.read();
+    if (base.allInstances && !granted) throw new ExplainedError(`${item.name} is now granted to all your instances.`);
+    const others = base.instanceIds.filter((id) => id !== instanceId);
+    const values = { ...toAccess(base), instanceIds: granted ? [...others, instanceId] : others };
+    await saveEdit(editing, { base, values });
+  };
+  return useMutation({ mutationKey: [[`${item.kind}s`]], scope: { id: item.id }, mutationFn });
 }
 
 function AccessSummary({ allInstances, instanceIds }: Access): ReactNode {
@@ -105,16 +156,11 @@ export function AccessFields({ value, onChange }: { value: Access; onChange: (ac
 }
 
 function AccessDialog({ item }: { item: Grantable }): ReactNode {
-  const [access, setAccess] = useState<Access>({ allInstances: item.allInstances, instanceIds: item.instanceIds });
-  const save = useSetAccess(item.kind, IN_DIALOG);
+  const { form, submit } = useEditor(item, useAccessEditing(item));
   return (
-    <FormDialog
-      title={`Access to ${item.name}`}
-      submitLabel="Save"
-      size="28rem"
-      onSubmit={() => save.mutateAsync({ id: item.id, ...access })}
-    >
-      <AccessFields value={access} onChange={setAccess} />
+    <FormDialog title={`Access to ${item.name}`} submitLabel="Save" size="28rem" onSubmit={submit}>
+      <Text c="dimmed">{item.detail}</Text>
+      <AccessFields value={form.values} onChange={form.setValues} />
     </FormDialog>
   );
 }

@@ -13,11 +13,13 @@ import { useForm, type UseFormReturnType } from "@mantine/form";
 import { notifications } from "@mantine/notifications";
 import { useMutation, useQuery } from "@tanstack/react-query";
 import { useState, type ReactNode } from "react";
-import { IN_DIALOG, trpc } from "../api/client.ts";
+import { client, IN_DIALOG, trpc } from "../api/client.ts";
+import { useEditor, useRequestId } from "../api/edit.ts";
+import type { Part } from "../api/merge.ts";
 import type { Access, Credential, CredentialPreset } from "../api/types.ts";
 import { FormDialog, PLAIN_TEXT } from "../components/dialogs.tsx";
 import { MoreOptions } from "../components/more-options.tsx";
-import { AccessFields } from "./access.tsx";
+import { AccessFields, withoutDeleted } from "./access.tsx";
 import { BLANK, changesDestination, toChanges, toFields, toValues, type CredentialValues } from "./credential-form.ts";
 
 type Form = UseFormReturnType<CredentialValues>;
@@ -29,6 +31,25 @@ const SEND_AS = [
   { value: "basic", label: "Basic authentication password" },
 ];
 const FIELD_LABELS = { header: "Header name", query: "Parameter name", basic: "User name" };
+
+const DESTINATION: Part<CredentialValues> = {
+  label: "Where it is sent",
+  keys: ["hostPattern", "pathPattern", "sendAs", "field", "format", "allowPlainHttp"],
+  show: ({ hostPattern, pathPattern, field, allowPlainHttp }) =>
+    [hostPattern + pathPattern, field && `as ${field}`, allowPlainHttp && "also unencrypted"]
+      .filter(Boolean)
+      .join(", "),
+};
+const EDIT_PARTS: Part<CredentialValues>[] = [
+  { label: "Name", keys: ["name"] },
+  { label: "The list of placeholder variables", keys: ["envNames"] },
+  DESTINATION,
+];
+/** A new value must not go somewhere that the user has not seen. */
+const REPLACE_PARTS: Part<CredentialValues & Pick<Credential, "preview">>[] = [
+  { ...DESTINATION, matters: true },
+  { label: "The value", keys: ["preview"], matters: true },
+];
 
 function SecretInput(props: PasswordInputProps): ReactNode {
   // "off" does not stop a browser from filling in the user's own password here.
@@ -100,6 +121,7 @@ export function AddCredentialDialog({ instanceId }: { instanceId?: string }): Re
   const presets = useQuery(trpc.credentials.presets.queryOptions()).data ?? [];
   const add = useMutation(trpc.credentials.add.mutationOptions(IN_DIALOG));
   const form = useForm({ initialValues: BLANK });
+  const requestId = useRequestId();
   const [access, setAccess] = useState<Access>({ allInstances: false, instanceIds: instanceId ? [instanceId] : [] });
 
   const choose = ({ type, label, hostPattern, envNames }: CredentialPreset): void => {
@@ -107,12 +129,18 @@ export function AddCredentialDialog({ instanceId }: { instanceId?: string }): Re
     form.setValues({ type, hostPattern: hostPattern ?? "", envNames: envNames.join(", ") });
     if (!named) form.setFieldValue("name", type === "generic" ? "" : label);
   };
-  const submit = (): Promise<unknown> => {
+  const submit = async (): Promise<unknown> => {
     const { type, envNames } = form.values;
     const { envMappings, ...fields } = toFields(form.values);
     // Left alone, a preset's variables follow the value: Anthropic's OAuth tokens and API keys use different ones.
     const asPreset = presets.some((preset) => preset.type === type && preset.envNames.join(", ") === envNames);
-    return add.mutateAsync({ type, ...fields, ...access, ...(!asPreset && { envMappings }) });
+    return add.mutateAsync({
+      type,
+      requestId,
+      ...fields,
+      ...(await withoutDeleted(access)),
+      ...(!asPreset && { envMappings }),
+    });
   };
 
   return (
@@ -144,18 +172,25 @@ export function AddCredentialDialog({ instanceId }: { instanceId?: string }): Re
 
 export function EditCredentialDialog({ credential }: { credential: Credential }): ReactNode {
   const update = useMutation(trpc.credentials.update.mutationOptions(IN_DIALOG));
-  const form = useForm({ initialValues: toValues(credential) });
-  const { value, ...changes } = toChanges(form.values, credential);
-  const moved = changesDestination(changes);
+  const { id } = credential;
+  const { form, base, submit } = useEditor(credential, {
+    toValues,
+    parts: EDIT_PARTS,
+    read: () => client.credentials.get.query({ id }),
+    async save(values, stored) {
+      const { value, ...changes } = toChanges(values, stored);
+      if (Object.keys(changes).length === 0) return;
+      await update.mutateAsync({
+        id,
+        version: stored.version,
+        ...changes,
+        ...(changesDestination(changes) && { value }),
+      });
+    },
+  });
+  const moved = changesDestination(toChanges(form.values, base));
   return (
-    <FormDialog
-      title="Edit credential"
-      submitLabel="Save"
-      form={form}
-      onSubmit={() =>
-        update.mutateAsync({ id: credential.id, name: credential.name, ...changes, value: moved ? value : undefined })
-      }
-    >
+    <FormDialog title="Edit credential" submitLabel="Save" form={form} onSubmit={submit}>
       <TextInput label="Name" required data-autofocus {...form.getInputProps("name")} />
       <DestinationFields form={form} expanded />
       {moved && (
@@ -169,16 +204,22 @@ export function EditCredentialDialog({ credential }: { credential: Credential })
   );
 }
 
-export function ReplaceValueDialog({ credential: { id, name } }: { credential: Credential }): ReactNode {
+export function ReplaceValueDialog({ credential }: { credential: Credential }): ReactNode {
   const update = useMutation(trpc.credentials.update.mutationOptions(IN_DIALOG));
-  const form = useForm({ initialValues: { value: "" } });
+  const { id, name } = credential;
+  const { form, submit: replace } = useEditor(credential, {
+    toValues: (stored) => ({ ...toValues(stored), preview: stored.preview }),
+    parts: REPLACE_PARTS,
+    read: () => client.credentials.get.query({ id }),
+    save: ({ value }, { version }) => update.mutateAsync({ id, version, value }),
+  });
   const submit = async (): Promise<void> => {
-    await update.mutateAsync({ id, ...form.values });
+    await replace();
     notifications.show({ color: "green", message: `${name} has a new value` });
   };
   return (
     <FormDialog title={`Replace the value of ${name}`} submitLabel="Replace" form={form} onSubmit={submit}>
-      <Text>Agents use the new value from their next request, without a restart.</Text>
+      <Text>Agents send the new value to {form.values.hostPattern} from their next request, without a restart.</Text>
       <SecretInput required data-autofocus {...form.getInputProps("value")} />
     </FormDialog>
   );

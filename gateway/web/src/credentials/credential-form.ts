@@ -1,3 +1,4 @@
+import { changedFields } from "../api/merge.ts";
 import type { Credential, Inputs } from "../api/types.ts";
 
 type Update = Omit<Inputs["credentials"]["update"], "id">;
@@ -69,9 +70,7 @@ export function toFields(values: CredentialValues, stored?: Credential): Update 
 
 /** Only what differs, since naming a destination at all needs the value again. */
 export function toChanges(values: CredentialValues, stored: Credential): Update {
-  const before: Record<string, unknown> = toFields(toValues(stored), stored);
-  const after = Object.entries(toFields(values, stored));
-  return Object.fromEntries(after.filter(([key, value]) => JSON.stringify(value) !== JSON.stringify(before[key])));
+  return changedFields(toFields(toValues(stored), stored), toFields(values, stored)) ?? {};
 }
 
 export function changesDestination(changes: Update): boolean {

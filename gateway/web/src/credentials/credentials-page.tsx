@@ -38,10 +38,11 @@ const COLUMNS: Column<Credential>[] = [
   ...GRANT_COLUMNS,
 ];
 
-function DeleteCredentialDialog({ credential: { id, name } }: { credential: Credential }): ReactNode {
+function DeleteCredentialDialog({ credential }: { credential: Credential }): ReactNode {
+  const { id, name, detail } = fromCredential(credential);
   const remove = useMutation(trpc.credentials.delete.mutationOptions(IN_DIALOG));
   return (
-    <DeleteDialog name={name} onDelete={() => remove.mutateAsync({ id })}>
+    <DeleteDialog name={name} detail={`${credential.preview} · ${detail}`} onDelete={() => remove.mutateAsync({ id })}>
       Your agents stop using it at once. The key stays valid at its service until you revoke it there.
     </DeleteDialog>
   );

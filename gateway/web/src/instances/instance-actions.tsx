@@ -9,8 +9,9 @@ import type { Instance } from "../api/types.ts";
 import { DeleteDialog, useOpenDialog } from "../components/dialogs.tsx";
 import { RowMenu } from "../components/row-menu.tsx";
 import { EditInstanceDialog } from "./instance-dialogs.tsx";
+import { useInstanceLabel } from "./instance.tsx";
 
-function DeleteInstanceDialog({ instance: { id, name } }: { instance: Instance }): ReactNode {
+function DeleteInstanceDialog({ id, name }: { id: string; name: string }): ReactNode {
   const navigate = useNavigate();
   const remove = useMutation(trpc.instances.delete.mutationOptions(IN_DIALOG));
   return (
@@ -22,7 +23,8 @@ function DeleteInstanceDialog({ instance: { id, name } }: { instance: Instance }
 
 /** In a row all actions are in the menu. In the page's header, `prominent`, the commonest is a button. */
 export function InstanceActions({ instance, prominent }: { instance: Instance; prominent?: boolean }): ReactNode {
-  const { id, name, state, desiredState } = instance;
+  const { id, state, desiredState } = instance;
+  const name = useInstanceLabel(instance);
   const open = useOpenDialog();
   const navigate = useNavigate();
   const wake = useMutation(trpc.instances.wake.mutationOptions());
@@ -71,7 +73,7 @@ export function InstanceActions({ instance, prominent }: { instance: Instance; p
             label: "Delete",
             icon: Trash2,
             danger: true,
-            onClick: () => open(<DeleteInstanceDialog instance={instance} />),
+            onClick: () => open(<DeleteInstanceDialog id={id} name={name} />),
           },
         ]}
       />

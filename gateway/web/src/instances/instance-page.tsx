@@ -8,7 +8,7 @@ import type { Instance, Template } from "../api/types.ts";
 import { Loaded, Loading } from "../components/loaded.tsx";
 import { NotFound, Page } from "../components/page.tsx";
 import { InstanceActions } from "./instance-actions.tsx";
-import { InstanceState, problemOf, useInstance, useTemplate } from "./instance.tsx";
+import { InstanceState, problemOf, useInstance, useInstanceLabel, useTemplate } from "./instance.tsx";
 import classes from "./instances.module.css";
 import { OverviewTab } from "./overview-tab.tsx";
 
@@ -34,11 +34,12 @@ export function FirstTab(): ReactNode {
 }
 
 function InstanceView({ instance }: { instance: Instance }): ReactNode {
+  const label = useInstanceLabel(instance);
   const problem = problemOf(instance);
   const tabs = tabsOf(useTemplate(instance));
   return (
     <Page
-      title={instance.name}
+      title={label}
       description={instance.description}
       parent={parent}
       badge={

@@ -55,15 +55,23 @@ export function InstanceLink({
     );
   return (
     <Anchor component={Link} to={`/instances/${instance.id}`}>
-      {instance.name}
+      {labelOf(instance, data ?? [])}
     </Anchor>
   );
 }
 
-/** For a select. Instances may share a name, and then their ids tell them apart. */
+/** As it looks on a page, which shows any run of spaces as one. */
+const lookOf = (name: string): string => name.normalize().trim().replace(/\s+/g, " ");
+
+/** Instances may share a name, and then their ids tell them apart. */
+function labelOf({ id, name }: Instance, instances: Instance[]): string {
+  const look = lookOf(name);
+  return instances.some((other) => other.id !== id && lookOf(other.name) === look) ? `${name} (${id})` : name;
+}
+
+export const useInstanceLabel = (instance: Instance): string => labelOf(instance, useInstances());
+
+/** For a select. */
 export function instanceOptions(instances: Instance[]): { value: string; label: string }[] {
-  return instances.map(({ id, name }) => ({
-    value: id,
-    label: instances.some((other) => other.name === name && other.id !== id) ? `${name} (${id})` : name,
-  }));
+  return instances.map((instance) => ({ value: instance.id, label: labelOf(instance, instances) }));
 }

@@ -14,8 +14,19 @@ import { isGranted, useGrantables } from "../credentials/access.tsx";
 import { GettingStarted } from "./getting-started.tsx";
 import { InstanceActions } from "./instance-actions.tsx";
 import { NewInstanceDialog } from "./instance-dialogs.tsx";
-import { InstanceState, problemOf, useTemplate } from "./instance.tsx";
+import { InstanceState, problemOf, useInstanceLabel, useTemplate } from "./instance.tsx";
 import { Quota } from "./quota.tsx";
+
+function Name({ instance }: { instance: Instance }): ReactNode {
+  return (
+    <>
+      <Anchor component={Link} to={`/instances/${instance.id}`} fw={500}>
+        {useInstanceLabel(instance)}
+      </Anchor>
+      <Detail>{instance.description}</Detail>
+    </>
+  );
+}
 
 function TemplateName({ instance }: { instance: Instance }): ReactNode {
   return useTemplate(instance)?.displayName ?? instance.templateName;
@@ -33,14 +44,7 @@ const COLUMNS: Column<Instance>[] = [
   {
     title: "Name",
     wide: true,
-    cell: ({ id, name, description }) => (
-      <>
-        <Anchor component={Link} to={`/instances/${id}`} fw={500}>
-          {name}
-        </Anchor>
-        <Detail>{description}</Detail>
-      </>
-    ),
+    cell: (instance) => <Name instance={instance} />,
   },
   {
     title: "State",

@@ -7,27 +7,22 @@ import { useOpenDialog } from "../components/dialogs.tsx";
 import { Loaded } from "../components/loaded.tsx";
 import { Columns, Facts, Section } from "../components/page.tsx";
 import { RelativeTime } from "../components/time.tsx";
-import { isGranted, useGrantables, useSetAccess, type Grantable } from "../credentials/access.tsx";
+import { isGranted, useGrant, useGrantables, type Grantable } from "../credentials/access.tsx";
 import { AddCredentialDialog } from "../credentials/credential-dialogs.tsx";
 import { DefaultSwitch } from "../rules/default-switch.tsx";
 import { describeResources, describeSleep } from "./instance-dialogs.tsx";
 import { problemOf, useInstance, useTemplate } from "./instance.tsx";
 
 function GrantSwitch({ item, instanceId }: { item: Grantable; instanceId: string }): ReactNode {
-  const setAccess = useSetAccess(item.kind);
-  const others = item.instanceIds.filter((id) => id !== instanceId);
+  const grant = useGrant(item, instanceId);
   return (
     <Switch
       label={item.name}
       description={item.allInstances ? `${item.detail} · Granted to all your instances` : item.detail}
-      checked={
-        setAccess.isPending ? setAccess.variables.instanceIds?.includes(instanceId) : isGranted(item, instanceId)
-      }
+      checked={grant.isPending ? grant.variables : isGranted(item, instanceId)}
       disabled={item.allInstances}
-      aria-busy={setAccess.isPending}
-      onChange={({ target }) =>
-        setAccess.mutate({ id: item.id, instanceIds: target.checked ? [...others, instanceId] : others })
-      }
+      aria-busy={grant.isPending}
+      onChange={({ target }) => grant.mutate(target.checked)}
     />
   );
 }

@@ -1,10 +1,13 @@
 import { Group, NativeSelect, NumberInput, Radio, Stack, TextInput } from "@mantine/core";
-import { useForm } from "@mantine/form";
+import { useForm, type UseFormReturnType } from "@mantine/form";
 import { notifications } from "@mantine/notifications";
 import { useMutation } from "@tanstack/react-query";
 import type { ReactNode } from "react";
-import { IN_DIALOG, trpc } from "../api/client.ts";
-import type { Rule } from "../api/types.ts";
+import { client, IN_DIALOG, refresh, trpc } from "../api/client.ts";
+import { useEditor, useRequestId } from "../api/edit.ts";
+import { ExplainedError } from "../api/errors.ts";
+import { changedFields, type Part } from "../api/merge.ts";
+import type { Inputs, Instance, Rule } from "../api/types.ts";
 import { FormDialog, PLAIN_TEXT } from "../components/dialogs.tsx";
 import { instanceOptions, useInstances } from "../instances/instance.tsx";
 
@@ -16,45 +19,110 @@ const ACTIONS: Record<Rule["action"], { label: string; description: string }> = 
 };
 const METHODS = [{ value: "", label: "Any" }, "GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
 
-/** Edits a rule that has an `id`. Otherwise it adds one, starting from whatever fields are given. */
-export function RuleDialog({ rule = {} }: { rule?: Partial<Rule> }): ReactNode {
-  const { id, name = "", action = "block", hostPattern = "" } = rule;
-  const instances = useInstances();
+interface RuleValues extends Pick<Rule, "name" | "action" | "hostPattern"> {
+  pathPattern: string;
+  method: string;
+  instanceId: string;
+  rateLimit: number;
+  rateLimitWindow: NonNullable<Rule["rateLimitWindow"]>;
+}
+
+function toValues(rule: Partial<Rule>): RuleValues {
+  const { name = "", action = "block", hostPattern = "" } = rule;
+  return {
+    ...{ name, action, hostPattern, pathPattern: rule.pathPattern ?? "", method: rule.method ?? "" },
+    instanceId: rule.instanceId ?? "",
+    rateLimit: rule.rateLimit ?? 60,
+    rateLimitWindow: rule.rateLimitWindow ?? "minute",
+  };
+}
+
+function toFields({ pathPattern, method, instanceId, ...values }: RuleValues): Inputs["rules"]["add"] {
+  return {
+    ...values,
+    ...{ pathPattern: pathPattern || null, method: method || null, instanceId: instanceId || null },
+    ...(values.action !== "rate_limit" && { rateLimit: null, rateLimitWindow: null }),
+  };
+}
+
+function partsOf(instances: Instance[]): Part<RuleValues>[] {
+  return [
+    { label: "Name", keys: ["name"] },
+    { label: "Host", keys: ["hostPattern"] },
+    { label: "Path", keys: ["pathPattern"] },
+    { label: "Method", keys: ["method"], show: ({ method }) => method || "Any" },
+    {
+      label: "What it applies to",
+      keys: ["instanceId"],
+      show: ({ instanceId }) =>
+        instanceOptions(instances).find(({ value }) => value === instanceId)?.label ?? "All instances",
+    },
+    {
+      label: "The action",
+      keys: ["action", "rateLimit", "rateLimitWindow"],
+      show: ({ action, rateLimit, rateLimitWindow }) =>
+        action === "rate_limit" ? `${rateLimit} per ${rateLimitWindow}` : ACTIONS[action].label,
+    },
+  ];
+}
+
+function NewRuleDialog({ start }: { start: Partial<Rule> }): ReactNode {
   const add = useMutation(trpc.rules.add.mutationOptions(IN_DIALOG));
   const update = useMutation(trpc.rules.update.mutationOptions(IN_DIALOG));
-  const form = useForm({
-    initialValues: {
-      ...{ name, action, hostPattern, pathPattern: rule.pathPattern ?? "", method: rule.method ?? "" },
-      ...{
-        instanceId: rule.instanceId ?? "",
-        rateLimit: rule.rateLimit ?? 60,
-        rateLimitWindow: rule.rateLimitWindow ?? "minute",
-      },
+  const form = useForm({ initialValues: toValues(start) });
+  const requestId = useRequestId();
+  const submit = async (): Promise<void> => {
+    const fields = toFields(form.values);
+    // Allow, beside each of an agent's refused requests, proposes the very same rule.
+    const twin = (await client.rules.list.query()).find((rule) => !changedFields(toFields(toValues(rule)), fields));
+    if (!twin) await add.mutateAsync({ ...fields, requestId });
+    else if (!twin.enabled) await update.mutateAsync({ id: twin.id, version: twin.version, enabled: true });
+    else await refresh("rules");
+  };
+  return <RuleForm title="New rule" submitLabel="Create" form={form} save={submit} />;
+}
+
+function EditRuleDialog({ rule }: { rule: Rule }): ReactNode {
+  const update = useMutation(trpc.rules.update.mutationOptions(IN_DIALOG));
+  const { form, submit } = useEditor(rule, {
+    toValues,
+    parts: partsOf(useInstances()),
+    async read() {
+      const latest = (await client.rules.list.query()).find(({ id }) => id === rule.id);
+      if (!latest) throw new ExplainedError("There is no such rule.");
+      return latest;
+    },
+    async save(values, base) {
+      const changes = changedFields(toFields(toValues(base)), toFields(values));
+      if (changes) await update.mutateAsync({ id: base.id, version: base.version, ...changes });
     },
   });
-  const { values } = form;
-  const limited = values.action === "rate_limit";
+  return <RuleForm title="Edit rule" submitLabel="Save" form={form} save={submit} />;
+}
 
+const isStored = (rule: Partial<Rule>): rule is Rule => rule.id !== undefined;
+
+/** Edits a rule that has an `id`. Otherwise it adds one, starting from whatever fields are given. */
+export function RuleDialog({ rule = {} }: { rule?: Partial<Rule> }): ReactNode {
+  return isStored(rule) ? <EditRuleDialog rule={rule} /> : <NewRuleDialog start={rule} />;
+}
+
+interface RuleFormProps {
+  title: string;
+  submitLabel: string;
+  form: UseFormReturnType<RuleValues>;
+  save: () => Promise<void>;
+}
+
+function RuleForm({ form, save, ...labels }: RuleFormProps): ReactNode {
+  const instances = useInstances();
+  const limited = form.values.action === "rate_limit";
   const submit = async (): Promise<void> => {
-    const fields = {
-      ...values,
-      ...{
-        pathPattern: values.pathPattern || null,
-        method: values.method || null,
-        instanceId: values.instanceId || null,
-      },
-      ...(!limited && { rateLimit: null, rateLimitWindow: null }),
-    };
-    await (id ? update.mutateAsync({ id, ...fields }) : add.mutateAsync(fields));
-    notifications.show({ color: "green", message: `The rule ${values.name} is saved` });
+    await save();
+    notifications.show({ color: "green", message: `The rule ${form.getValues().name} is saved` });
   };
   return (
-    <FormDialog
-      title={id ? "Edit rule" : "New rule"}
-      submitLabel={id ? "Save" : "Create"}
-      form={form}
-      onSubmit={submit}
-    >
+    <FormDialog {...labels} form={form} onSubmit={submit}>
       <TextInput label="Name" required data-autofocus {...form.getInputProps("name")} />
       <TextInput
         label="Host"

@@ -57,10 +57,13 @@ const COLUMNS: Column<Rule>[] = [
   { title: "Enabled", tight: true, cell: (rule) => <EnabledSwitch rule={rule} /> },
 ];
 
-function DeleteRuleDialog({ rule: { id, name } }: { rule: Rule }): ReactNode {
+function DeleteRuleDialog({ rule }: { rule: Rule }): ReactNode {
+  const { id, name, method, hostPattern, pathPattern, instanceId } = rule;
+  const scope = instanceOptions(useInstances()).find(({ value }) => value === instanceId)?.label ?? "All instances";
+  const detail = `${lookOf(rule).label} · ${method ?? ""} ${hostPattern}${pathPattern ?? ""} · ${scope}`;
   const remove = useMutation(trpc.rules.delete.mutationOptions(IN_DIALOG));
   return (
-    <DeleteDialog name={name} onDelete={() => remove.mutateAsync({ id })}>
+    <DeleteDialog name={name} detail={detail} onDelete={() => remove.mutateAsync({ id })}>
       It stops applying at once. To lift it for a while, switch it off instead.
     </DeleteDialog>
   );

@@ -8,9 +8,13 @@ import { IN_DIALOG, trpc } from "../api/client.ts";
 import type { Schedule } from "../api/types.ts";
 import { DeleteDialog, useOpenDialog } from "../components/dialogs.tsx";
 import { RowMenu } from "../components/row-menu.tsx";
+import { instanceOptions, useInstances } from "../instances/instance.tsx";
 import { ScheduleDialog } from "./schedule-dialog.tsx";
+import { describeRule } from "./timing.ts";
 
-function DeleteScheduleDialog({ schedule: { id, name }, leave }: { schedule: Schedule; leave?: boolean }): ReactNode {
+function DeleteScheduleDialog({ schedule, leave }: { schedule: Schedule; leave?: boolean }): ReactNode {
+  const { id, name, instanceId } = schedule;
+  const instance = instanceOptions(useInstances()).find(({ value }) => value === instanceId)?.label ?? instanceId;
   const navigate = useNavigate();
   const remove = useMutation(trpc.schedules.delete.mutationOptions(IN_DIALOG));
   const onDelete = async (): Promise<void> => {
@@ -18,7 +22,7 @@ function DeleteScheduleDialog({ schedule: { id, name }, leave }: { schedule: Sch
     if (leave) await navigate("/schedules");
   };
   return (
-    <DeleteDialog name={name} onDelete={onDelete}>
+    <DeleteDialog name={name} detail={`${describeRule(schedule)} · ${instance}`} onDelete={onDelete}>
       It will not run again, and its history goes with it. To stop it for a while, pause it instead.
     </DeleteDialog>
   );
@@ -39,7 +43,8 @@ export function ScheduleActions({ schedule, prominent }: { schedule: Schedule; p
         variant={prominent ? "filled" : "default"}
         size={prominent ? "sm" : "xs"}
         loading={runNow.isPending}
-        onClick={() => runNow.mutate({ id })}
+        // The first half of a double click may be answered before the second.
+        onClick={({ detail }) => detail <= 1 && runNow.mutate({ id })}
       >
         Run now
       </Button>

@@ -14,9 +14,11 @@ import {
 import { useForm } from "@mantine/form";
 import { useMutation } from "@tanstack/react-query";
 import { Plus, X } from "lucide-react";
-import { useDeferredValue, useMemo, useState, type ReactNode } from "react";
-import { IN_DIALOG, trpc } from "../api/client.ts";
-import type { Schedule } from "../api/types.ts";
+import { useDeferredValue, useMemo, type ReactNode } from "react";
+import { client, IN_DIALOG, trpc } from "../api/client.ts";
+import { useEditor, useRequestId } from "../api/edit.ts";
+import { changedFields, type Part } from "../api/merge.ts";
+import type { Inputs, Schedule } from "../api/types.ts";
 import { FormDialog } from "../components/dialogs.tsx";
 import { MoreOptions } from "../components/more-options.tsx";
 import { useNow } from "../components/time.tsx";
@@ -24,7 +26,7 @@ import { browserZone } from "../format.ts";
 import { instanceOptions, useInstances } from "../instances/instance.tsx";
 import { NextRuns } from "./next-runs.tsx";
 import { RepeatFields, type ScheduleForm, type ScheduleValues } from "./repeat-fields.tsx";
-import { DEFAULT_REPEAT, findGap, toRepeat, toRule } from "./repeat.ts";
+import { DEFAULT_REPEAT, findGap, toRepeat, toRule, type Repeat } from "./repeat.ts";
 import classes from "./schedules.module.css";
 import { describeQuietHours, describeRule, previewRuns, type When } from "./timing.ts";
 
@@ -67,6 +69,25 @@ function toTiming(
   const { timezone, quietHours, start } = values;
   return { ...toRule(values, formerType), timezone, quietHours, start: start || null };
 }
+
+function toFields(values: ScheduleValues, formerType?: Schedule["type"]): Omit<Inputs["schedules"]["update"], "id"> {
+  const { name, task, sessionMode } = values;
+  return { name, task, sessionMode: sessionMode || null, ...toTiming(values, formerType) };
+}
+
+const PARTS: Part<ScheduleValues>[] = [
+  { label: "Name", keys: ["name"] },
+  { label: "Task", keys: ["task"] },
+  {
+    label: "Repeat",
+    keys: Object.keys(DEFAULT_REPEAT) as (keyof Repeat)[],
+    show: (values) => toRule(values).cron ?? values.rrule,
+  },
+  { label: "Time zone", keys: ["timezone"] },
+  { label: "The quiet time", keys: ["quietHours"], show: describeQuietHours },
+  { label: "The start", keys: ["start"] },
+  { label: "Session", keys: ["sessionMode"] },
+];
 
 function QuietHoursFields({ form }: { form: ScheduleForm }): ReactNode {
   const add = (): void => form.insertListItem("quietHours", { startTime: "22:00", endTime: "07:00", enabled: true });
@@ -165,13 +186,45 @@ function Preview({ values, schedule }: { values: ScheduleValues; schedule?: Sche
   );
 }
 
+function NewScheduleDialog({ instanceId }: { instanceId: string }): ReactNode {
+  const create = useMutation(trpc.schedules.create.mutationOptions(IN_DIALOG));
+  const form = useForm({ initialValues: initialValues(instanceId) });
+  const requestId = useRequestId();
+  const submit = (): Promise<unknown> =>
+    create.mutateAsync({ instanceId: form.values.instanceId, requestId, ...toFields(form.values) });
+  return <ScheduleEditor form={form} submit={submit} />;
+}
+
+function EditScheduleDialog({ schedule }: { schedule: Schedule }): ReactNode {
+  const update = useMutation(trpc.schedules.update.mutationOptions(IN_DIALOG));
+  const { id, instanceId } = schedule;
+  const toValues = (stored: Schedule): ScheduleValues => initialValues(instanceId, stored);
+  const { form, base, submit } = useEditor(schedule, {
+    toValues,
+    parts: PARTS,
+    read: () => client.schedules.get.query({ id }),
+    async save(values, stored) {
+      const changes = changedFields(toFields(toValues(stored), stored.type), toFields(values, stored.type));
+      if (changes) await update.mutateAsync({ id, version: stored.version, ...changes });
+    },
+  });
+  return <ScheduleEditor form={form} submit={submit} schedule={base} />;
+}
+
 /** Edits `schedule`, or makes a new one. */
 export function ScheduleDialog({ instanceId, schedule }: { instanceId: string; schedule?: Schedule }): ReactNode {
+  return schedule ? <EditScheduleDialog schedule={schedule} /> : <NewScheduleDialog instanceId={instanceId} />;
+}
+
+interface EditorProps {
+  form: ScheduleForm;
+  submit: () => Promise<unknown>;
+  schedule?: Schedule;
+}
+
+function ScheduleEditor({ form, submit, schedule }: EditorProps): ReactNode {
   const instances = useInstances();
-  const create = useMutation(trpc.schedules.create.mutationOptions(IN_DIALOG));
-  const update = useMutation(trpc.schedules.update.mutationOptions(IN_DIALOG));
-  const [initial] = useState(() => initialValues(instanceId, schedule));
-  const form = useForm({ initialValues: initial });
+  const initial = useMemo(() => initialValues("", schedule), [schedule]);
   const previewed = useDeferredValue(form.values);
   const zones = useMemo(
     () => [...new Set([initial.timezone, browserZone, "UTC", ...Intl.supportedValuesOf("timeZone")])],
@@ -180,13 +233,6 @@ export function ScheduleDialog({ instanceId, schedule }: { instanceId: string; s
   // A manifest may give the start with an offset, which a date field would drop.
   const plainStart = /^(\d{4}-\d\d-\d\dT\d\d:\d\d)?$/.test(initial.start);
 
-  const submit = (): Promise<unknown> => {
-    const { name, task, sessionMode } = form.values;
-    const fields = { name, task, sessionMode: sessionMode || null, ...toTiming(form.values, schedule?.type) };
-    return schedule
-      ? update.mutateAsync({ id: schedule.id, ...fields })
-      : create.mutateAsync({ instanceId: form.values.instanceId, ...fields });
-  };
   return (
     <FormDialog
       title={schedule ? "Edit schedule" : "New schedule"}

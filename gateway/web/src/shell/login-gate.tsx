@@ -5,6 +5,7 @@ import { trpc } from "../api/client.ts";
 import { locksOut, messageOf, reasonOf } from "../api/errors.ts";
 import type { Me } from "../api/types.ts";
 import logo from "../logo.svg";
+import { useUserChange } from "./one-user.ts";
 
 const REDIRECTED_AT = "humr-login-redirect";
 const LOOP_MS = 10_000;
@@ -28,6 +29,15 @@ export function Notice({ title, text, children }: { title: string; text: string;
   );
 }
 
+function Starting(): ReactNode {
+  return (
+    <Center mih="100dvh" role="status" aria-label="Loading">
+      <title>Humr</title>
+      <Loader size="sm" />
+    </Center>
+  );
+}
+
 /**
  * Sends a visitor to the login, but not twice in a row, which would loop in a browser that drops our cookie. A login
  * that ends later gets a notice instead: a redirect then would race the logout, and could undo it.
@@ -37,6 +47,7 @@ export function LoginGate({ children }: { children: (me: Me) => ReactNode }): Re
   const [justTried] = useState(() => Date.now() - Number(sessionStorage.getItem(REDIRECTED_AT)) < LOOP_MS);
   const loggedOut = reasonOf(error) === "LoginRequired";
   const redirecting = loggedOut && !me && !justTried;
+  const isOtherUser = useUserChange(loggedOut ? null : me?.sub);
 
   useEffect(() => {
     if (me) sessionStorage.removeItem(REDIRECTED_AT);
@@ -45,15 +56,9 @@ export function LoginGate({ children }: { children: (me: Me) => ReactNode }): Re
     location.replace(loginUrl());
   }, [me, redirecting]);
 
+  if (isOtherUser) return <Starting />;
   if (me && !locksOut(error)) return children(me);
-  if (!error || redirecting) {
-    return (
-      <Center mih="100dvh" role="status" aria-label="Loading">
-        <title>Humr</title>
-        <Loader size="sm" />
-      </Center>
-    );
-  }
+  if (!error || redirecting) return <Starting />;
   if (loggedOut) {
     return (
       <Notice title="You are logged out" text="Your instances keep running. Log in to go on where you were.">
