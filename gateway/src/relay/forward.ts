@@ -3,7 +3,6 @@ import type { Duplex } from "node:stream";
 import { errorCode } from "@humr/lib/errors";
 import type { Dispatcher } from "undici";
 import { ApiError } from "../errors.ts";
-import { headersForAgent, headersForUser, type Mount } from "./headers.ts";
 import { ANSWER_TIMEOUT_MS } from "./pools.ts";
 import { splice, type Upgraded } from "./sockets.ts";
 import type { Visit } from "./visits.ts";
@@ -14,8 +13,13 @@ const NO_BYTES = Buffer.alloc(0);
 export interface Passage {
   visit: Visit;
   request: IncomingMessage;
-  mount: Mount;
   agent: Dispatcher;
+  /** What the agent is asked for, with the query. */
+  path: string;
+  /** What the agent gets, as names and values in turn. */
+  headers: string[];
+  /** What the user gets of the answer's. */
+  answerHeaders: (headers: IncomingHttpHeaders) => string[];
 }
 
 function explainFailure(cause: unknown): ApiError {
@@ -49,8 +53,7 @@ class Answer implements Dispatcher.DispatchHandler {
 
   onResponseStart(_controller: Dispatcher.DispatchController, status: number, headers: IncomingHttpHeaders): void {
     if (status < 200) return;
-    const { mount, request } = this.#passage;
-    this.#response.writeHead(status, headersForUser(headers, mount, request.headers.host));
+    this.#response.writeHead(status, this.#passage.answerHeaders(headers));
     // A stream's first event may be a long way off. `flushHeaders` would encode the headers' bytes again, as UTF-8.
     if (headers["content-length"] === undefined) this.#response.write(NO_BYTES);
   }
@@ -78,7 +81,7 @@ class Answer implements Dispatcher.DispatchHandler {
 
 /** Relays one request. @throws ApiError, also after the answer has begun. */
 export function forwardRequest(passage: Passage, response: ServerResponse): Promise<void> {
-  const { request, mount, agent } = passage;
+  const { request, path, agent } = passage;
   const { method = "GET", headers } = request;
   const hasBody = headers["transfer-encoding"] !== undefined || Number(headers["content-length"]) > 0;
   // undici destroys a body that it does not finish, and the user's connection would stall on the rest.
@@ -86,13 +89,18 @@ export function forwardRequest(passage: Passage, response: ServerResponse): Prom
   if (hasBody) response.once("finish", () => request.on("data", () => undefined));
   return new Promise((resolve, reject) => {
     const answer = new Answer(passage, response, (error) => (error ? reject(error) : resolve()));
-    agent.dispatch({ method, path: mount.path, headers: headersForAgent(headers, mount), body }, answer);
+    agent.dispatch({ method, path, headers: passage.headers, body }, answer);
   });
 }
 
+/** @throws ApiError */
+export function requireWebSocket({ method, headers }: IncomingMessage): void {
+  if (method === "GET" && headers.upgrade?.toLowerCase() === "websocket") return;
+  throw new ApiError("InvalidInput", "The relay upgrades only to WebSocket.");
+}
+
 /** Relays a WebSocket, whose frames pass unread. @throws ApiError, only before the upgrade is accepted. */
-export function forwardUpgrade({ visit, request, mount, agent }: Passage, client: Upgraded): Promise<void> {
-  const headers = headersForAgent(request.headers, mount);
+export function forwardUpgrade({ visit, agent, path, headers }: Passage, client: Upgraded): Promise<void> {
   return new Promise((resolve, reject) => {
     let isUpgraded = false;
     const handler: Dispatcher.DispatchHandler = {
@@ -114,6 +122,6 @@ export function forwardUpgrade({ visit, request, mount, agent }: Passage, client
       },
       onResponseError: (_controller, error) => reject(explainFailure(error)),
     };
-    agent.dispatch({ method: "GET", path: mount.path, headers, upgrade: "websocket" }, handler);
+    agent.dispatch({ method: "GET", path, headers, upgrade: "websocket" }, handler);
   });
 }

@@ -1,4 +1,5 @@
 import { ANNOTATION, LABEL } from "@humr/crds/labels";
+import { RUNTIME } from "@humr/crds/runtime";
 import { formatAuthority } from "@humr/lib/authority";
 import type { Collection } from "@humr/lib/kube/collection";
 import type { Pod, Stored } from "@humr/lib/kube/resources";
@@ -18,6 +19,8 @@ export interface AgentPod {
   running: boolean;
   /** Where it serves HTTP. Set only while it is Ready and not terminating, since its address is surely its own then. */
   origin: string | undefined;
+  /** Likewise for its runtime, if it has one. */
+  runtimeOrigin: string | undefined;
 }
 
 export type ServingPod = AgentPod & { origin: string };
@@ -26,20 +29,22 @@ export function readAgentPod(pod: Stored<Pod>): AgentPod {
   const { name, uid, labels = {}, deletionTimestamp } = pod.metadata;
   const container = pod.status?.containerStatuses?.find((status) => status.name === AGENT_CONTAINER);
   const running = !deletionTimestamp && container?.state?.running !== undefined;
-  const origin = running ? originOf(pod) : undefined;
-  return { name, uid, owner: labels[LABEL.owner], key: labels[LABEL.key], running, origin };
+  const [origin, runtimeOrigin] = running ? [originOf(pod, "http"), originOf(pod, RUNTIME.portName)] : [];
+  return { name, uid, owner: labels[LABEL.owner], key: labels[LABEL.key], running, origin, runtimeOrigin };
 }
 
-function originOf({ spec, status }: Pod): string | undefined {
+function originOf({ spec, status }: Pod, portName: string): string | undefined {
   const isReady = status?.conditions?.some((condition) => condition.type === "Ready" && condition.status === "True");
   const container = spec?.containers.find(({ name }) => name === AGENT_CONTAINER);
-  const port = container?.ports?.find(({ name }) => name === "http")?.containerPort;
+  const port = container?.ports?.find(({ name }) => name === portName)?.containerPort;
   const address = status?.podIP;
   if (!isReady || !address || !port) return undefined;
   return `http://${formatAuthority({ host: address, port })}`;
 }
 
 export const isServing = (pod: AgentPod): pod is ServingPod => pod.origin !== undefined;
+/** The pod as one that serves at its runtime's port. */
+export const runtimeOf = (pod: AgentPod): AgentPod => ({ ...pod, origin: pod.runtimeOrigin });
 export const isRunning = (pod: AgentPod): pod is AgentPod & { running: true } => pod.running;
 
 /** By owner and key. The name alone may be that of a pod left from an earlier instance, of any user. */

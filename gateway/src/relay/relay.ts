@@ -1,8 +1,8 @@
 import type { IncomingMessage } from "node:http";
-import { ApiError } from "../errors.ts";
 import type { RawRoute } from "../http/server.ts";
 import type { Agents } from "./agents.ts";
-import { forwardRequest, forwardUpgrade, type Passage } from "./forward.ts";
+import { forwardRequest, forwardUpgrade, requireWebSocket, type Passage } from "./forward.ts";
+import { headersForAgent, headersForUser } from "./headers.ts";
 import { isServing } from "./pod.ts";
 import type { Pools } from "./pools.ts";
 import type { Visit, Visits } from "./visits.ts";
@@ -23,7 +23,14 @@ export function relayRoute({ visits, agents, pools, publicUrl }: Dependencies): 
     const pod = await agents.reach(visit, id, isServing);
     visit.throwIfEnded();
     const mount = { publicUrl, prefix, path: rest.startsWith("/") ? rest : `/${rest}` };
-    return { visit, request, mount, agent: pools.of(pod) };
+    return {
+      visit,
+      request,
+      agent: pools.of(pod),
+      path: mount.path,
+      headers: headersForAgent(request.headers, mount),
+      answerHeaders: (headers) => headersForUser(headers, mount, request.headers.host),
+    };
   }
 
   return {
@@ -34,9 +41,7 @@ export function relayRoute({ visits, agents, pools, publicUrl }: Dependencies): 
     },
     async upgrade(request, socket, head) {
       const visit = await visits.ofSocket(request, socket);
-      if (request.method !== "GET" || request.headers.upgrade?.toLowerCase() !== "websocket") {
-        throw new ApiError("InvalidInput", "The relay upgrades only to WebSocket.");
-      }
+      requireWebSocket(request);
       await forwardUpgrade(await open(visit, request), { socket, head });
     },
   };

@@ -43,7 +43,7 @@ test("the owner's variables beat the template's, and nobody's beat the platform'
     { name: "A", value: "owner" },
     { name: "https_proxy", value: "elsewhere" },
   ];
-  const { A, B, PORT, HOME, ...platform } = envOf(
+  const { A, B, PORT, HOME, LANG, ...platform } = envOf(
     build({
       env,
       template: {
@@ -55,7 +55,7 @@ test("the owner's variables beat the template's, and nobody's beat the platform'
       },
     }),
   );
-  expect([A, B, PORT, HOME]).toEqual(["owner", "b", "3000", "/home/agent"]);
+  expect([A, B, PORT, HOME, LANG]).toEqual(["owner", "b", "3000", "/home/agent", "C.UTF-8"]);
   expect(platform.https_proxy).toBe("http://x:$(HUMR_PROXY_TOKEN)@humr-proxy.humr.svc:10255");
   expect(Object.keys(platform).filter((name) => !isPlatformEnvName(name))).toEqual([]);
 });

@@ -138,7 +138,7 @@ export class Link {
   #onJunk(line: string): void {
     const stop = (): void => this.stop("The agent printed text that is not ACP, and was stopped.");
     if (!this.#junk) {
-      this.#junk = { lines: 0, timer: setTimeout(stop, this.patience.junkMs) };
+      this.#junk = { lines: 0, timer: setTimeout(stop, this.patience.junkMs).unref() };
       for (const listener of this.#listeners.values()) listener.onJunk(line);
       if (this.#listeners.size > 0) this.#connection.agent.request("_humr/ping", {}).catch(() => undefined);
     }

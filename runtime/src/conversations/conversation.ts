@@ -232,7 +232,7 @@ export class Conversation extends EventEmitter<Events> {
     this.#settle(promptId, outcome);
     this.log.flush().catch(() => undefined);
     const [next] = this.#record.queue;
-    if (next && !this.#record.openTurn) this.#tolerate(() => this.#begin(next));
+    if (next && !this.#record.openTurn && !this.#isClosed) this.#tolerate(() => this.#begin(next));
     // On a full volume they stay in the queue, where their text can still be had, but nobody waits for them.
     if (!this.isWorking) for (const each of this.#record.queue) this.emit("outcome", each.promptId, NEVER_SENT);
     this.#changed();

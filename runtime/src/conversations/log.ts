@@ -76,7 +76,7 @@ export class Log {
       const skipped = from === 0 ? 0 : bytes.indexOf(NEWLINE) + 1;
       if (skipped < bytes.length) return pageOf(bytes.subarray(skipped), from + skipped);
     }
-    return { entries: [], start: 0, end };
+    return end > WIDE_PAGE_BYTES ? { ...this.pageBefore(end - WIDE_PAGE_BYTES), end } : { entries: [], start: 0, end };
   }
 
   close(): void {

@@ -3,13 +3,16 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 import { basename, dirname } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
-import { create as attachment } from "content-disposition";
+import { create as disposition } from "content-disposition";
 import { Pack } from "tar/pack";
 import { HttpError } from "../http/answers.ts";
 import { etagOf } from "./etag.ts";
 
 const BYTES = "application/octet-stream";
 const ARCHIVE_READ_BYTES = 64 * 1024;
+
+/** In ASCII alone, which passes every proxy. The whole name is in `filename*`. */
+const attachment = (name: string): string => disposition(name, { fallback: name.replace(/[^ -~]/g, "_") });
 
 /** Undefined stands for the whole file, which is also the answer to several ranges. @throws HttpError */
 function rangeOf({ headers }: IncomingMessage, size: number, etag: string): { start: number; end: number } | undefined {
