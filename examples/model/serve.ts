@@ -42,8 +42,17 @@ function sendJson(response: ServerResponse, status: number, body: object): void 
   response.writeHead(status, { "content-type": "application/json" }).end(JSON.stringify(body));
 }
 
+class Refusal extends Error {
+  readonly code: number;
+
+  constructor(code: number, message: string) {
+    super(message);
+    this.code = code;
+  }
+}
+
 /** In a shape that every provider's clients can read. */
-function refuse(response: ServerResponse, code: number, message: string): void {
+function refuse(response: ServerResponse, { code, message }: Refusal): void {
   const [type, status] =
     code === 401 ? ["authentication_error", "UNAUTHENTICATED"] : ["invalid_request_error", "INVALID_ARGUMENT"];
   sendJson(response, code, { type: "error", error: { type, code, status, message } });
@@ -72,19 +81,23 @@ async function* eventsOf(dialect: Dialect, answer: Answer, pauseMs: number): Asy
   }
 }
 
-async function respond(request: IncomingMessage, response: ServerResponse, path: string, key: Key): Promise<void> {
+async function respond(request: IncomingMessage, response: ServerResponse, path: string, key?: Key): Promise<void> {
+  if (!key) throw new Refusal(401, NO_KEY);
   // Codex tries a WebSocket first, and only this status makes it fall back at once.
-  if (request.headers.upgrade) return refuse(response, 426, "The scripted model has no WebSocket.");
+  if (request.headers.upgrade) throw new Refusal(426, "The scripted model has no WebSocket.");
   const dialect = DIALECTS.find((each) => each.path.test(path));
-  if (!dialect || request.method !== "POST") return refuse(response, 404, "The scripted model has no such route.");
+  if (!dialect || request.method !== "POST") throw new Refusal(404, "The scripted model has no such route.");
   const text = await readBody(request);
   const body = JSON.parse(text) as { model?: string; stream?: boolean };
   const step = nextStep(dialect.read(body), key);
-  if (step.refusal) return refuse(response, 400, step.refusal);
+  if (step.refusal) throw new Refusal(400, step.refusal);
   const answer = answerOf(step, body.model ?? "scripted", text);
-  if (!body.stream && !path.endsWith(":streamGenerateContent")) return sendJson(response, 200, dialect.whole(answer));
-  response.writeHead(200, { "content-type": "text/event-stream" });
-  await pipeline(eventsOf(dialect, answer, step.lineMs ?? WORD_MS), response);
+  if (body.stream || path.endsWith(":streamGenerateContent")) {
+    response.writeHead(200, { "content-type": "text/event-stream" });
+    await pipeline(eventsOf(dialect, answer, step.lineMs ?? WORD_MS), response);
+  } else {
+    sendJson(response, 200, dialect.whole(answer));
+  }
 }
 
 /** Logs each request with its key's name and fingerprint, and never the key. */
@@ -93,10 +106,13 @@ export function serve(log: (entry: object) => void): (request: IncomingMessage, 
     const path = request.url?.split("?")[0] ?? "";
     const key = keyOf(request);
     log({ path, key: key ?? null });
-    if (!key) return refuse(response, 401, NO_KEY);
     respond(request, response, path, key).catch((error: unknown) => {
       // Once the answer has begun, the only failure is a client that left.
-      if (!response.headersSent) refuse(response, 400, `The request cannot be read: ${String(error)}`);
+      if (response.headersSent) return;
+      refuse(
+        response,
+        error instanceof Refusal ? error : new Refusal(400, `The request cannot be read: ${String(error)}`),
+      );
     });
   };
 }
