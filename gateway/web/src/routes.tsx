@@ -14,7 +14,8 @@ import { RulesPage } from "./rules/rules-page.tsx";
 import { LoginGate, Notice } from "./shell/login-gate.tsx";
 import { Shell } from "./shell/shell.tsx";
 
-// The terminal and the calendar arithmetic are large, so they load when first shown.
+// These are large, so they load when first shown.
+const FilesTab = lazy(async () => ({ default: (await import("./files/files-tab.tsx")).FilesTab }));
 const TerminalTab = lazy(async () => ({ default: (await import("./console/terminal-tab.tsx")).TerminalTab }));
 const SchedulePage = lazy(async () => ({ default: (await import("./schedules/schedule-page.tsx")).SchedulePage }));
 const SchedulesPage = lazy(async () => ({ default: (await import("./schedules/schedules-page.tsx")).SchedulesPage }));
@@ -38,6 +39,7 @@ export const router = createBrowserRouter([
         children: [
           { index: true, element: <FirstTab /> },
           { path: "overview", element: <OverviewTab /> },
+          { path: "files", element: <FilesTab /> },
           { path: "terminal", element: <TerminalTab /> },
           { path: "logs", element: <LogsTab /> },
           { path: "schedules", element: <SchedulesTab /> },

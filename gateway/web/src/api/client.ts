@@ -71,4 +71,6 @@ export const client = createTRPCClient<AppRouter>({
   ],
 });
 
+export type Client = typeof client;
+
 export const trpc = createTRPCOptionsProxy<AppRouter>({ client, queryClient });

@@ -1,6 +1,7 @@
 /** How forms write: an edit never undoes what happened meanwhile, and a create is never made twice. */
 import { useForm, type UseFormReturnType } from "@mantine/form";
 import { useState } from "react";
+import { randomId } from "../random-id.ts";
 import { ExplainedError, reasonOf } from "./errors.ts";
 import { merge, type Part } from "./merge.ts";
 
@@ -73,6 +74,5 @@ export function useEditor<Item extends { version: string }, Values extends objec
 
 /** One for the life of a dialog, so that trying again after a lost answer finds what the first try made. */
 export function useRequestId(): string {
-  // `randomUUID` is missing from a page served without TLS.
-  return useState(() => crypto.getRandomValues(new Uint32Array(4)).join("-"))[0];
+  return useState(randomId)[0];
 }

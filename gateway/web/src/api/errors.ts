@@ -5,8 +5,20 @@ import { isTRPCClientError } from "@trpc/client";
 /** A failure outside tRPC whose message is meant for the user. */
 export class ExplainedError extends Error {}
 
+/** One that has a reason of the API's, as the routes outside tRPC give. */
+export class RequestError extends ExplainedError {
+  override readonly name = "RequestError";
+  readonly reason: ErrorReason;
+
+  constructor(reason: ErrorReason, message: string) {
+    super(message);
+    this.reason = reason;
+  }
+}
+
 /** Undefined when the gateway itself did not answer. */
 export function reasonOf(error: unknown): ErrorReason | undefined {
+  if (error instanceof RequestError) return error.reason;
   return isTRPCClientError<AppRouter>(error) ? error.data?.reason : undefined;
 }
 

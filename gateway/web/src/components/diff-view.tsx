@@ -1,5 +1,6 @@
-import { Button, Stack, VisuallyHidden } from "@mantine/core";
+import { Anchor, Button, Stack, VisuallyHidden } from "@mantine/core";
 import { useMemo, useState, type ReactNode } from "react";
+import { Link } from "react-router";
 import { plural } from "../format.ts";
 import classes from "./code.module.css";
 import { CodeLine, languageOf, useTokens } from "./code.tsx";
@@ -42,14 +43,22 @@ export function DiffStat({ added, removed }: Pick<FileDiff, "added" | "removed">
   );
 }
 
-function FileView({ diff }: { diff: FileDiff }): ReactNode {
+function FileView({ diff, link }: { diff: FileDiff; link?: string }): ReactNode {
   const [limit, setLimit] = useState(FIRST_ROWS);
   const rows = diff.rows.slice(0, limit);
   const tokens = useTokens(rows.map(({ text }) => text).join("\n"), languageOf(diff.path));
   return (
     <div role="group" aria-label={`Changes to ${diff.path}`} className={classes.frame}>
       <div className={classes.header}>
-        <span className={classes.path}>{diff.path}</span>
+        <span className={classes.path}>
+          {link ? (
+            <Anchor component={Link} to={link}>
+              {diff.path}
+            </Anchor>
+          ) : (
+            diff.path
+          )}
+        </span>
         <span className={classes.name}>{diff.remark || (rows.length === 0 && "No lines changed")}</span>
         <DiffStat {...diff} />
       </div>
@@ -80,14 +89,20 @@ export function DiffView({
   return <FileView diff={useMemo(() => compareTexts(path, oldText, newText), [path, oldText, newText])} />;
 }
 
-/** `patch` is what `git diff` prints. */
-export function PatchView({ patch }: { patch: string }): ReactNode {
+/** `patch` is what `git diff` prints. `linkOf` gives the page of a file. */
+export function PatchView({
+  patch,
+  linkOf,
+}: {
+  patch: string;
+  linkOf?: (path: string) => string | undefined;
+}): ReactNode {
   const files = useMemo(() => readPatch(patch), [patch]);
   const [limit, setLimit] = useState(FILES);
   return (
     <Stack gap="sm">
       {files.slice(0, limit).map((diff, index) => (
-        <FileView key={`${index} ${diff.path}`} diff={diff} />
+        <FileView key={`${index} ${diff.path}`} diff={diff} link={linkOf?.(diff.path)} />
       ))}
       {files.length > limit && (
         <Button variant="default" onClick={() => setLimit(limit + FILES)}>

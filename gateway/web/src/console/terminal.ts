@@ -1,79 +1,50 @@
 import "@xterm/xterm/css/xterm.css";
-import type { TerminalAck, TerminalEvent, TerminalResize } from "@humr/lib/runtime/terminal-protocol";
+import type { TerminalEvent } from "@humr/lib/runtime/terminal-protocol";
 import { FitAddon } from "@xterm/addon-fit";
 import { Terminal } from "@xterm/xterm";
+import { connect, type Target } from "./terminal-socket.ts";
 import { adaptXtermToCsp } from "./xterm-csp.ts";
 
-/** Well under the gateway's limit on a frame, so that a long paste goes through. */
-const FRAME_BYTES = 64 * 1024;
-/** Well under what the gateway sends ahead of our acknowledgements. */
-const ACK_BYTES = 32 * 1024;
-const LOST: TerminalEvent = { type: "error", reason: "ConnectionLost", message: "The connection was lost." };
+const FIRST_RETRY_MS = 500;
+const LAST_RETRY_MS = 8000;
 
 adaptXtermToCsp();
+
+/** A lasting terminal has no `error`: it is `retrying`, until it turns out to be `gone`. */
+export type Phase = TerminalEvent | { type: "connecting" | "gone" } | { type: "retrying"; message: string };
 
 export interface TerminalSession {
   terminal: Terminal;
   close: () => void;
 }
 
-function connect(terminal: Terminal, instanceId: string, onEvent: (event: TerminalEvent) => void): () => void {
-  const url = new URL(
-    `/api/instances/${instanceId}/terminal?cols=${terminal.cols}&rows=${terminal.rows}`,
-    location.href,
-  );
-  url.protocol = url.protocol.replace("http", "ws");
-  const socket = new WebSocket(url);
-  socket.binaryType = "arraybuffer";
+function keepConnected(terminal: Terminal, target: Target, onPhase: (phase: Phase) => void): () => void {
+  let [waitMs, readyAt] = [FIRST_RETRY_MS, Infinity];
+  let timer: number | undefined;
+  let disconnect = connect(terminal, target, onEvent);
 
-  const send = (frame: string | Uint8Array<ArrayBuffer>): void => {
-    if (socket.readyState === WebSocket.OPEN) socket.send(frame);
-  };
-  const sendBytes = (bytes: Uint8Array<ArrayBuffer>): void => {
-    for (let start = 0; start < bytes.length; start += FRAME_BYTES) send(bytes.subarray(start, start + FRAME_BYTES));
-  };
-  const sendSize = (): void =>
-    send(JSON.stringify({ type: "resize", cols: terminal.cols, rows: terminal.rows } satisfies TerminalResize));
-  terminal.onData((text) => sendBytes(new TextEncoder().encode(text)));
-  terminal.onBinary((text) => sendBytes(Uint8Array.from(text, (character) => character.charCodeAt(0))));
-  terminal.onResize(sendSize);
+  function onEvent(event: TerminalEvent): void {
+    if (event.type === "ready") readyAt = Date.now();
+    if (event.type !== "error") onPhase(event);
+    else if (event.reason === "NotFound") onPhase({ type: "gone" });
+    else retry(event.message);
+  }
 
-  // A browser reads a socket as fast as it can, so only these keep output from piling up faster than it is drawn.
-  const acknowledge = (bytes: number): void => send(JSON.stringify({ type: "ack", bytes } satisfies TerminalAck));
-  let drawn = 0;
-  const noteDrawn = (bytes: number): void => {
-    drawn += bytes;
-    if (drawn < ACK_BYTES) return;
-    acknowledge(drawn);
-    drawn = 0;
-  };
-
-  socket.onopen = () => {
-    sendSize();
-    acknowledge(0);
-  };
-  socket.onclose = () => onEvent(LOST);
-  socket.onmessage = ({ data }: MessageEvent<string | ArrayBuffer>) => {
-    if (typeof data !== "string") {
-      terminal.write(new Uint8Array(data), () => noteDrawn(data.byteLength));
-      return;
-    }
-    const event = JSON.parse(data) as TerminalEvent;
-    if (event.type === "exit" || event.type === "error") socket.onclose = null;
-    onEvent(event);
-  };
+  function retry(message: string): void {
+    onPhase({ type: "retrying", message });
+    if (Date.now() - readyAt > LAST_RETRY_MS) waitMs = FIRST_RETRY_MS;
+    // Spread out, since a gateway's restart cuts everyone off at once.
+    timer = window.setTimeout(() => (disconnect = connect(terminal, target, onEvent)), waitMs * (0.5 + Math.random()));
+    [waitMs, readyAt] = [Math.min(2 * waitMs, LAST_RETRY_MS), Infinity];
+  }
   return () => {
-    socket.onclose = socket.onmessage = null;
-    socket.close();
+    clearTimeout(timer);
+    disconnect();
   };
 }
 
-/** Starts a shell in the instance, and shows it in the element at that element's size. */
-export function openTerminal(
-  element: HTMLElement,
-  instanceId: string,
-  onEvent: (event: TerminalEvent) => void,
-): TerminalSession {
+/** Shows a shell of the instance in the element, at that element's size. */
+export function openTerminal(element: HTMLElement, target: Target, onPhase: (phase: Phase) => void): TerminalSession {
   const terminal = new Terminal({
     fontFamily: getComputedStyle(element).getPropertyValue("--mantine-font-family-monospace"),
     fontSize: 13,
@@ -88,7 +59,7 @@ export function openTerminal(
   fit.fit();
   const resizes = new ResizeObserver(() => fit.fit());
   resizes.observe(element);
-  const disconnect = connect(terminal, instanceId, onEvent);
+  const disconnect = (target.isLasting ? keepConnected : connect)(terminal, target, onPhase);
   return {
     terminal,
     close() {

@@ -51,7 +51,7 @@ const REPLACE_PARTS: Part<CredentialValues & Pick<Credential, "preview">>[] = [
   { label: "The value", keys: ["preview"], matters: true },
 ];
 
-function SecretInput(props: PasswordInputProps): ReactNode {
+export function SecretInput(props: PasswordInputProps): ReactNode {
   // "off" does not stop a browser from filling in the user's own password here.
   return (
     <PasswordInput

@@ -13,6 +13,17 @@ import { AddCredentialDialog } from "../credentials/credential-dialogs.tsx";
 import { NewInstanceDialog } from "./instance-dialogs.tsx";
 import classes from "./instances.module.css";
 
+const CHAT = {
+  text: "Ask it for something in its chat. It works on when you close the tab.",
+  button: "Open the chat",
+  tab: "chat",
+};
+const TERMINAL = {
+  text: "Call the service from its terminal, without a key. The request shows under Activity.",
+  button: "Open the terminal",
+  tab: "terminal",
+};
+
 /** Leads to a first working agent, and goes away once a credential has been used. */
 export function GettingStarted({ instances }: { instances: Instance[] }): ReactNode {
   const open = useOpenDialog();
@@ -24,10 +35,14 @@ export function GettingStarted({ instances }: { instances: Instance[] }): ReactN
     getInitialValueInEffect: false,
   });
   const { data: grantables } = useGrantables();
+  const templates = useQuery(trpc.templates.list.queryOptions()).data ?? [];
   const [first] = instances;
   if (first && (dismissed || !grantables || grantables.some(({ lastUsedAt }) => lastUsedAt))) return null;
 
   const granted = instances.find(({ id }) => grantables?.some((item) => isGranted(item, id)));
+  const chats = templates.some(({ id, runtime }) => runtime?.hasAgent && (!granted || id === granted.templateName));
+  const { tab, ...texts } = chats ? CHAT : TERMINAL;
+  const work = { ...texts, act: () => void navigate(`/instances/${granted?.id ?? ""}/${tab}`) };
   const steps = [
     {
       title: "Start an agent",
@@ -43,16 +58,10 @@ export function GettingStarted({ instances }: { instances: Instance[] }): ReactN
       button: grantables?.length ? "Grant a credential" : "Add a credential",
       act: () =>
         grantables?.length
-          ? void navigate(`/instances/${first?.id ?? ""}`)
+          ? void navigate(`/instances/${first?.id ?? ""}/overview`)
           : open(<AddCredentialDialog instanceId={first?.id} />),
     },
-    {
-      title: "Put it to work",
-      text: "Call the service from its terminal, without a key. The request shows under Activity.",
-      done: false,
-      button: "Open the terminal",
-      act: () => void navigate(`/instances/${granted?.id ?? ""}/terminal`),
-    },
+    { title: "Put it to work", done: false, ...work },
   ];
   const current = steps.findIndex(({ done }) => !done);
 

@@ -4,11 +4,13 @@ import { useMutation, useQuery } from "@tanstack/react-query";
 import { Plus, X } from "lucide-react";
 import { useState, type ReactNode } from "react";
 import { useNavigate } from "react-router";
-import { IN_DIALOG, trpc } from "../api/client.ts";
+import { client, IN_DIALOG, refresh, trpc } from "../api/client.ts";
 import type { Instance, Template } from "../api/types.ts";
 import { FormDialog } from "../components/dialogs.tsx";
 import { Loaded } from "../components/loaded.tsx";
 import { formatDuration } from "../format.ts";
+import { useNeeds } from "./need-fields.tsx";
+import { createSetup } from "./setup.ts";
 
 type Values = Pick<Instance, "name" | "description" | "env">;
 type Form = UseFormReturnType<Values>;
@@ -107,24 +109,40 @@ function TemplateCard({ template }: { template: Template }): ReactNode {
 export function NewInstanceDialog(): ReactNode {
   const navigate = useNavigate();
   const templates = useQuery(trpc.templates.list.queryOptions());
-  const create = useMutation(trpc.instances.create.mutationOptions(IN_DIALOG));
+  const [setUp] = useState(() => createSetup(client));
   const form = useForm<Values>({ initialValues: { name: "", description: "", env: [] } });
   const [chosen, setChosen] = useState<string>();
-  const templateName = chosen ?? templates.data?.[0]?.id ?? "";
+  const list = templates.data ?? [];
+  const template = list.find(({ id, runtime }) => (chosen ? id === chosen : runtime?.hasAgent)) ?? list[0];
+  const { fields, isLoading, env, ...needs } = useNeeds(template);
+  const create = useMutation({
+    ...IN_DIALOG,
+    mutationFn: setUp,
+    onSettled: () => Promise.all(["instances", "credentials", "rules"].map(refresh)),
+  });
 
   const submit = async (): Promise<void> => {
-    const { id } = await create.mutateAsync({ ...dropBlankRows(form), templateName });
+    const values = dropBlankRows(form);
+    const added = env.filter(({ name }) => !values.env.some((own) => own.name === name));
+    const instance = { ...values, env: [...values.env, ...added], templateName: template?.id ?? "" };
+    const { id } = await create.mutateAsync({ instance, ...needs });
     await navigate(`/instances/${id}`);
   };
   return (
-    <FormDialog title="New instance" submitLabel="Create" onSubmit={submit} form={form} disabled={!templateName}>
+    <FormDialog
+      title="New instance"
+      submitLabel="Create"
+      onSubmit={submit}
+      form={form}
+      disabled={!template || isLoading}
+    >
       <Fields form={form}>
         <Loaded query={templates}>
-          {(list) => (
-            <Radio.Group label="Template" value={templateName} onChange={setChosen}>
+          {() => (
+            <Radio.Group label="Template" value={template?.id} onChange={setChosen}>
               <Stack gap="xs">
-                {list.map((template) => (
-                  <TemplateCard key={template.id} template={template} />
+                {list.map((each) => (
+                  <TemplateCard key={each.id} template={each} />
                 ))}
                 {list.length === 0 && (
                   <Text c="dimmed">There are no templates yet. Ask your administrator to add one.</Text>
@@ -133,6 +151,7 @@ export function NewInstanceDialog(): ReactNode {
             </Radio.Group>
           )}
         </Loaded>
+        {fields}
       </Fields>
     </FormDialog>
   );

@@ -19,6 +19,7 @@ function tabsOf(template: Template | undefined): Record<string, string> {
   const chats = template?.runtime?.hasAgent ?? false;
   return {
     ...(chats ? { Chat: "/chat" } : { Overview: "" }),
+    ...(template?.runtime && { Files: "/files" }),
     Terminal: "/terminal",
     ...(chats && { Overview: "/overview" }),
     Logs: "/logs",
