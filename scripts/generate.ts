@@ -29,6 +29,8 @@ const chart = buildChartReference(readFileSync("charts/humr/values.yaml", "utf8"
 files.set("charts/humr/values.schema.json", chart.schema);
 files.set("docs/chart-values.md", chart.page);
 
+files.set("charts/humr/charts/keycloak/theme/logo.svg", readFileSync("gateway/web/src/logo.svg", "utf8"));
+
 for (const [path, text] of files) {
   if (text === (existsSync(path) ? readFileSync(path, "utf8") : undefined)) continue;
   if (check) {

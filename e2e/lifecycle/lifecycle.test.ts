@@ -110,6 +110,7 @@ test("an upgrade to another image and values, and its rollback, fail no request 
   const agent = async () => (await get("pod", `${belongings.id}-0`, ...IN_AGENTS)).metadata.uid;
   const realm = async () => ({
     lifespan: (await readRealm("")).accessTokenLifespan,
+    theme: (await readRealm("")).loginTheme,
     clients: (await readRealm("/clients?clientId=added")).map(({ enabled }) => enabled),
     users: await readRealm("/users"),
   });
@@ -132,11 +133,11 @@ test("an upgrade to another image and values, and its rollback, fail no request 
     });
     await release.follow("operations.md", "Upgrade");
     expect(await runningImages()).toEqual([expect.not.stringContaining(images[0])]);
-    expect(await realm()).toEqual({ lifespan: 45, clients: [true], users });
+    expect(await realm()).toEqual({ lifespan: 45, theme: "humr", clients: [true], users });
 
     await release.follow("operations.md", "Roll back");
     expect(await runningImages()).toEqual(images);
-    expect(await realm()).toEqual({ lifespan: 40, clients: [false], users });
+    expect(await realm()).toEqual({ lifespan: 40, theme: "keycloak.v2", clients: [false], users });
     await expect.poll(async () => (await list("pods", ...IN_TRIAL)).every(isReady)).toBe(true);
   } finally {
     release.values = values;

@@ -60,7 +60,7 @@ export class Release {
         // Its starts must not starve the other release, whose tests are running.
         resources: { requests: { cpu: "10m" } },
         // So that logins are refreshed all the time, during a roll-out too.
-        realmSettings: { accessTokenLifespan: 40 },
+        realmSettings: { accessTokenLifespan: 40, loginTheme: "keycloak.v2" },
       },
       postgresql,
     };

@@ -53,6 +53,7 @@ protocolMappers:
 {{- $managed := dict "attributes" (dict "humr.managed" "true") -}}
 realm: humr
 displayName: Humr
+loginTheme: humr
 enabled: true
 # TLS ends at the ingress, and the services call Keycloak inside the cluster.
 sslRequired: none
@@ -98,7 +99,7 @@ apiVersion: v1
 kind: ConfigMap
 metadata: {{- include "humr.metadata" (list . "keycloak" "realm") | nindent 2 }}
 data:
-  humr-realm.json: {{ mergeOverwrite $realm .Values.keycloak.realmSettings | toJson | quote }}
+  humr-realm.json: {{ mergeOverwrite $realm (include "humr.withoutNulls" .Values.keycloak.realmSettings | fromJson) | toJson | quote }}
 ---
 apiVersion: v1
 kind: ConfigMap

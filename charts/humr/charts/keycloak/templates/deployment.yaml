@@ -29,7 +29,7 @@ spec:
           {{- include "humr.image" (list . .Values.image) | nindent 10 }}
           command: [bash, -c, 'until timeout 2 bash -c ": </dev/tcp/${DATABASE_ADDRESS/://}"; do sleep 1; done']
           envFrom: [{ configMapRef: { name: {{ .Release.Name }}-keycloak-database } }]
-          resources: {{ toJson .Values.resources }}
+          resources: {{ include "humr.withoutNulls" .Values.resources }}
           {{- include "humr.containerSecurity" true | nindent 10 }}
       containers:
         - name: keycloak
@@ -73,11 +73,12 @@ spec:
             httpGet: { path: /health/live, port: management }
             timeoutSeconds: 5
             failureThreshold: 6
-          resources: {{ toJson .Values.resources }}
+          resources: {{ include "humr.withoutNulls" .Values.resources }}
           {{- include "humr.containerSecurity" .Values.optimized | nindent 10 }}
           volumeMounts:
             - { name: data, mountPath: /opt/keycloak/data }
             - { name: realm, mountPath: /opt/keycloak/data/import, readOnly: true }
+            - { name: theme, mountPath: /opt/keycloak/themes/humr, readOnly: true }
             - { name: tmp, mountPath: /tmp }
             {{- range $secrets.volumeMounts }}
             - {{ toJson . }}
@@ -89,4 +90,5 @@ spec:
         - { name: data, emptyDir: {} }
         - { name: tmp, emptyDir: {} }
         - { name: realm, configMap: { name: {{ .Release.Name }}-realm } }
+        - {{ include "humr.themeVolume" . | fromYaml | toJson }}
 {{- include "humr.disruptionBudget" (append $id .Values.replicas) }}
