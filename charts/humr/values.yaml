@@ -96,7 +96,7 @@ agents:
     # Size of all volumes.
     storage: 100Gi
 
-# AgentTemplates to create: a map of name to spec.
+# AgentTemplates to create: a map of name to spec. `null` or `false` removes one.
 templates: {}
 
 # The template `opencode`: a coding agent with chat, files and terminals.
@@ -155,7 +155,7 @@ database:
   # Put before the names of its databases and roles, such as `humr_`.
   prefix: ""
 
-# OAuth services that users can connect: a map of id to `{preset, clientId, clientSecret: {name, key}}`.
+# OAuth services that users can connect: a map of id to `{preset, clientId, clientSecret: {name, key}}`. `null` or `false` removes one.
 oauthProviders: {}
 
 gateway:

@@ -1,6 +1,6 @@
 // What the chart renders. The local cluster would hide some of these faults: its node may reach any pod, for one.
 import { expect, test } from "@playwright/test";
-import { helmTemplate, render } from "./support.ts";
+import { EVERYTHING, helmTemplate, render } from "./support.ts";
 
 const podSpecs = (objects) =>
   objects.flatMap(({ kind, spec }) =>
@@ -162,4 +162,25 @@ test("the alert on the database's size follows its volume", async () => {
   expect(await threshold("monitoring.databaseStorage=1.5Ti")).toBe("0.6 * 1.5 * 2^40");
   const mistyped = "global.publicUrl=https://example.com,monitoring.alerts=true,monitoring.databaseStorage=50GB";
   expect((await helmTemplate(mistyped)).stderr).toContain("must be a size such as 50Gi");
+});
+
+test("null removes an entry of any map, and false a provider or a template", async () => {
+  const always = [...EVERYTHING, "operator.webhook.certManagerIssuer.name=internal"];
+  const { objects } = await render(...always);
+  const maps = ["oauthProviders", "templates", "global.nodeSelector", "global.podAnnotations", "ingress.annotations"];
+  const more = ["httpRoute.annotations", "monitoring.labels", "keycloak.realmSettings", "gateway.resources.limits"];
+  for (const removals of [
+    [...maps, ...more].map((map) => `${map}.gone=null`),
+    ["oauthProviders.gone=false,templates.gone=false"],
+  ]) {
+    // An emptied nodeSelector is rendered, and selects every node.
+    const text = JSON.stringify((await render(...always, ...removals)).objects).replaceAll(',"nodeSelector":{}', "");
+    expect(JSON.parse(text)).toEqual(objects);
+  }
+
+  const kept = ["preset=github", "clientId=id", "clientSecret.name=apps", "clientSecret.key=kept", "baseUrl=null"];
+  const { env } = await render("oauthProviders.gone=null", ...kept.map((field) => `oauthProviders.kept.${field}`));
+  expect(JSON.parse(env("humr-gateway").OAUTH_PROVIDERS)).toEqual({
+    kept: { preset: "github", clientId: "id", clientSecretEnv: "OAUTH_SECRET_KEPT" },
+  });
 });

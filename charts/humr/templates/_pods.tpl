@@ -28,7 +28,7 @@ securityContext:
   seccompProfile: { type: RuntimeDefault }
 {{- range $field := list "imagePullSecrets" "nodeSelector" "tolerations" "priorityClassName" }}
 {{- with get $.Values.global $field }}
-{{ $field }}: {{ toJson . }}
+{{ $field }}: {{ if kindIs "map" . }}{{ include "humr.withoutNulls" . }}{{ else }}{{ toJson . }}{{ end }}
 {{- end }}
 {{- end }}
 {{- end }}
@@ -36,7 +36,7 @@ securityContext:
 {{/* (list $ component [annotations]): the metadata of a long-lived pod. */}}
 {{- define "humr.podMetadata" -}}
 labels: {{- include "humr.labels" (slice . 0 2) | nindent 2 }}
-{{- with merge dict (eq (len .) 3 | ternary (last .) dict) (first .).Values.global.podAnnotations }}
+{{- with merge dict (eq (len .) 3 | ternary (last .) dict) (include "humr.withoutNulls" (first .).Values.global.podAnnotations | fromJson) }}
 annotations: {{ toJson . }}
 {{- end }}
 {{- end }}
@@ -177,7 +177,7 @@ spec:
             timeoutSeconds: 5
             failureThreshold: 6
           terminationMessagePolicy: FallbackToLogsOnError
-          resources: {{ toJson .values.resources }}
+          resources: {{ include "humr.withoutNulls" .values.resources }}
           {{- include "humr.containerSecurity" true | nindent 10 }}
 {{- include "humr.disruptionBudget" (append $id .values.replicas) }}
 {{- end }}
@@ -201,6 +201,6 @@ spec:
       {{- include "humr.image" (list $ $.Values.image) | nindent 6 }}
       {{- pick .spec "args" "env" "volumeMounts" | toYaml | nindent 6 }}
       terminationMessagePolicy: FallbackToLogsOnError
-      resources: {{ toJson $.Values.onecli.resources }}
+      resources: {{ include "humr.withoutNulls" $.Values.onecli.resources }}
       {{- include "humr.containerSecurity" true | nindent 6 }}
 {{- end }}

@@ -61,7 +61,7 @@ annotations: { checksum/oidc: {{ toJson . | sha256sum | quote }} }
 {{/* Each provider's client secret reaches the pod in a variable of its own, and never enters the manifest. */}}
 {{- define "humr.providersEnv" -}}
 {{- $providers := dict }}
-{{- range $id, $provider := .Values.oauthProviders }}
+{{- range $id, $provider := include "humr.entries" .Values.oauthProviders | fromJson }}
 {{- $variable := printf "OAUTH_SECRET_%s" ($id | upper | replace "-" "_") }}
 {{- if not (kindIs "map" $provider.clientSecret) }}
 {{- fail (printf "oauthProviders.%s.clientSecret must be the {name, key} of a Secret" $id) }}

@@ -20,7 +20,7 @@ metadata:
   namespace: {{ .Values.agents.namespace }}
   labels: {{- include "humr.labels" (list . "agent") | nindent 4 }}
 data: { release: {{ .Release.Namespace }}/{{ .Release.Name }} }
-{{- $templates := deepCopy .Values.templates }}
+{{- $templates := include "humr.entries" .Values.templates | fromJson }}
 {{- if and (.Values.opencode).enabled (not $templates.opencode) }}
 {{- $_ := set $templates "opencode" (include "humr.opencode" . | fromYaml) }}
 {{- end }}

@@ -5,7 +5,7 @@ apiVersion: gateway.networking.k8s.io/v1
 kind: HTTPRoute
 metadata:
   {{- include "humr.metadata" (list $ (get $paths "/" | default "keycloak")) | nindent 2 }}
-  annotations: {{ toJson $.Values.httpRoute.annotations }}
+  annotations: {{ include "humr.withoutNulls" $.Values.httpRoute.annotations }}
 spec:
   parentRefs: {{ toJson $.Values.httpRoute.parentRefs }}
   hostnames: [{{ $host }}]

@@ -4,7 +4,7 @@ apiVersion: networking.k8s.io/v1
 kind: Ingress
 metadata:
   {{- include "humr.metadata" (list . "gateway") | nindent 2 }}
-  annotations: {{ toJson .Values.ingress.annotations }}
+  annotations: {{ include "humr.withoutNulls" .Values.ingress.annotations }}
 spec:
   {{- with .Values.ingress.className }}
   ingressClassName: {{ quote . }}

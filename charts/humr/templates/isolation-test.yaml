@@ -44,5 +44,5 @@ spec:
     - name: check
       {{- include "humr.image" (list . .Values.image) | nindent 6 }}
       args: [admin, check-isolation, --release, {{ .Release.Name }}, --namespace, {{ .Release.Namespace }}]
-      resources: {{ toJson .Values.operator.resources }}
+      resources: {{ include "humr.withoutNulls" .Values.operator.resources }}
       {{- include "humr.containerSecurity" true | nindent 6 }}

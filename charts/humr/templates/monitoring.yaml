@@ -1,7 +1,7 @@
 {{/* (list $ name [labels]) */}}
 {{- define "humr.monitoringMetadata" -}}
 {{- $ := first . }}
-{{- $labels := merge dict $.Values.monitoring.labels (eq (len .) 3 | ternary (last .) dict) }}
+{{- $labels := merge (include "humr.withoutNulls" $.Values.monitoring.labels | fromJson) (eq (len .) 3 | ternary (last .) dict) }}
 {{- mergeOverwrite (include "humr.metadata" (list $ "metrics" (index . 1)) | fromYaml) (dict "labels" $labels) | toJson }}
 {{- end }}
 

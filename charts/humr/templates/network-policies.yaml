@@ -39,7 +39,7 @@ spec:
     {{- include "humr.egressTo" (list . "onecli" 10254) | indent 4 }}
     - to:
         - namespaceSelector: { matchLabels: { kubernetes.io/metadata.name: {{ .Values.agents.namespace }} } }
-    {{- range concat .Values.networkPolicy.kubernetesApi (.Values.oauthProviders | empty | ternary list .Values.networkPolicy.internet) }}
+    {{- range concat .Values.networkPolicy.kubernetesApi (include "humr.entries" .Values.oauthProviders | fromJson | empty | ternary list .Values.networkPolicy.internet) }}
     - {{ toJson . }}
     {{- end }}
 ---

@@ -18,7 +18,7 @@ initContainers:
   - { name: DATABASE_SERVER_ROLE, value: {{ include "humr.databaseName" (list . "onecli") }} }
   {{- pick (include "humr.secretVolumes" (list . dict) | fromYaml) "volumeMounts" | toYaml | nindent 2 }}
   terminationMessagePolicy: FallbackToLogsOnError
-  resources: {{ toJson .Values.onecli.resources }}
+  resources: {{ include "humr.withoutNulls" .Values.onecli.resources }}
   {{- include "humr.containerSecurity" true | nindent 2 }}
 {{- end }}
 

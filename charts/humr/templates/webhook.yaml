@@ -2,7 +2,7 @@
 {{- $host := printf "%s.%s.svc" $service .Release.Namespace }}
 {{- $secretName := include "humr.secretName" (list . "webhook") }}
 {{- $data := dig "data" dict (lookup "v1" "Secret" .Release.Namespace $secretName) }}
-{{- $issuer := .Values.operator.webhook.certManagerIssuer }}
+{{- $issuer := include "humr.withoutNulls" .Values.operator.webhook.certManagerIssuer | fromJson }}
 {{- $caBundle := "" }}
 
 {{- if $issuer }}

@@ -1,7 +1,7 @@
 {{- define "postgresql.container" -}}
 {{ include "humr.image" (list . .Values.image) }}
 {{ include "humr.containerSecurity" true }}
-resources: {{ toJson .Values.resources }}
+resources: {{ include "humr.withoutNulls" .Values.resources }}
 terminationMessagePolicy: FallbackToLogsOnError
 volumeMounts:
   - { name: data, mountPath: /var/lib/postgresql }
