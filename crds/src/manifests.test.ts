@@ -31,6 +31,7 @@ test.each([
   ["metadata.labels[humr.ai/type]: must be", instance("")],
   ["must be text: put the value in quotes", labelled("humr.ai/owner: 1234")],
   ["must be at most 63", labelled("humr.ai/owner: 'f:ldap:ada'")],
+  ["may hold 32 KiB", instance(`labels: {humr.ai/type: agent-instance}, annotations: {a: ${"x".repeat(40_000)}}`)],
   [
     "humr owner SUB",
     instance("labels: {humr.ai/type: agent-instance, humr.ai/owner: ada}, annotations: {humr.ai/subject: bob}"),

@@ -6,6 +6,7 @@ import { ANNOTATION, API_VERSION, LABEL, SPEC_KEY, TYPE, type ConfigMap } from "
 import { isLabelValue, isObjectName, OBJECT_NAME_RULE } from "./names.ts";
 import { readOwner } from "./owner.ts";
 import { isRecord, nearestName, parseValue } from "./parse.ts";
+import { checkSize } from "./size.ts";
 import { TEMPLATE, templateSpecSchema, type TemplateSpec } from "./template.ts";
 import { TENANT, tenantSpecSchema, type TenantSpec } from "./tenant.ts";
 import { parseYamlDocuments } from "./yaml.ts";
@@ -139,11 +140,13 @@ function checkConfigMapManifest(object: Record<string, unknown>, now: Date): Omi
   if (!Object.keys(labels).some((name) => /^humr\b/i.test(name)) && !configMap.data?.[SPEC_KEY]?.includes(API_VERSION))
     return NOT_OURS;
   const { value, faults, warnings } = checkConfigMap(configMap, now);
+  const excess = checkSize(configMap);
+  if (excess) faults.push(excess);
   // Without a label the cluster stamps the caller as the owner.
   const { owner, fault } = labels[LABEL.owner] === undefined ? {} : readOwner(configMap.metadata);
   if (fault) faults.push({ field: `metadata.labels[${LABEL.owner}]`, message: fault.message });
   return {
-    value: fault ? undefined : value,
+    value: faults.length > 0 ? undefined : value,
     faults,
     warnings: [...findMisspelt(configMap), ...warnings],
     owner: owner?.subject,

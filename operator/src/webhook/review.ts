@@ -3,7 +3,8 @@ import { z } from "zod";
 const strings = z.record(z.string(), z.string());
 
 const configMapSchema = z.object({
-  metadata: z.object({
+  // Loose, since all of it counts towards the object's size.
+  metadata: z.looseObject({
     name: z.string().optional(),
     generateName: z.string().optional(),
     labels: strings.optional(),

@@ -3,6 +3,7 @@ import { describeFinding, describeFindings } from "@humr/crds/findings";
 import { ANNOTATION, LABEL, STATUS_KEY, TYPE, VERB } from "@humr/crds/labels";
 import { readOwner, type Owner } from "@humr/crds/owner";
 import { findExcess, NOTHING } from "@humr/crds/quota";
+import { checkSize } from "@humr/crds/size";
 import type { Quota } from "@humr/crds/tenant";
 import { standingFor, type Resources } from "../caches.ts";
 import { digest } from "../digest.ts";
@@ -42,6 +43,8 @@ async function validateCreate(object: Reviewed, rights: Rights, knowledge: Knowl
   const owner = requireOwner(object);
   const need = `the verb ${VERB.actFor} on tenants.humr.ai`;
   await rights.requireOwner(owner.subject, `To create this for another owner, you need ${need}.`);
+  // Only an admin can bring a status along, and that is a restore of what was once accepted.
+  if (object.data?.[STATUS_KEY] === undefined) requireSmall(object);
   const { resource, warnings } = requireValid(object);
   warnings.push(...checkReferences(resource, owner, knowledge));
 
@@ -72,6 +75,7 @@ async function validateUpdate(
   const touched = Object.entries(stampsOf(object)).find(([name, value]) => value !== oldStamps[name])?.[0];
   if (touched) await rights.requireAdmin(`${touched} is set by Humr, and cannot be changed or removed.`);
 
+  requireSmall(object, old);
   // An object that came in broken can still be woken, repaired and deleted.
   if (contentDigest(object) === contentDigest(old)) return {};
   const { resource, warnings } = requireValid(object);
@@ -89,6 +93,11 @@ function requireOwner({ metadata }: Reviewed): Owner {
     ? ""
     : " You are not signed in as a Humr user, so you must name the owner.";
   throw new DeniedError(422, fault.message + hint);
+}
+
+function requireSmall(object: Reviewed, old?: Reviewed): void {
+  const fault = checkSize(object, old);
+  if (fault) throw new DeniedError(422, describeFindings([fault]));
 }
 
 function requireValid(object: Reviewed): { resource: InstanceResource | ScheduleResource; warnings: string[] } {

@@ -258,3 +258,33 @@ test("a new certificate is served without a restart, and half of one is not", as
   writeFileSync(config.TLS_KEY_FILE, key);
   await eventually(async () => expect(await servedName()).toContain("renewed"));
 });
+
+describe("the size of an object", () => {
+  const ballast = (kib) => "x".repeat(kib * 1024);
+  const many = Object.fromEntries(Array.from({ length: 1000 }, (_, index) => [`key-${index}`, "x".repeat(60)]));
+
+  test.each([
+    ['data["stray"]: takes 1001 KiB', { data: { stray: ballast(1000) } }],
+    ['metadata.annotations["note"]', { annotations: { note: ballast(33) } }],
+    ['metadata.annotations["humr.ai/run-requested"]', { annotations: { "humr.ai/run-requested": ballast(200) } }],
+    ["may hold 32 KiB", { data: many }],
+    ["metadata.labels", { labels: many }],
+    ["metadata.managedFields", { managedFields: [{ fieldsV1: many }] }],
+    ["allowed", { data: { stray: ballast(15) }, annotations: { note: ballast(15) } }],
+    ["allowed", { annotations: { "kubectl.kubernetes.io/last-applied-configuration": ballast(200) } }],
+  ])("is bounded on a create and on an update: %s", async (expected, change) => {
+    expectOutcome(await write(ALICE, edit(schedule, change)), expected);
+    expectOutcome(await write("gitops", edit(edit(fresh, ownedByBob), change)), expected);
+    expectOutcome(await write(ALICE, edit(live, change), live), expected);
+  });
+
+  test("that is stored too large does not stop a wake, a cut, a delete or a restore, but cannot double", async () => {
+    const large = edit(live, { data: { stray: ballast(400) } });
+    const woken = edit(large, { annotations: { "humr.ai/last-activity": "2030-01-01T00:00:00Z" } });
+    for (const object of [woken, edit(live, { data: { stray: ballast(100) } }), null]) {
+      expectOutcome(await write(ALICE, object, large), "allowed");
+    }
+    expectOutcome(await write("admin", large), "allowed");
+    expectOutcome(await write(ALICE, edit(large, { data: { more: ballast(400) } }), large), "may hold 32 KiB");
+  });
+});
