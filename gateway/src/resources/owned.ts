@@ -13,9 +13,16 @@ export interface Kind<Spec, Status> {
   parseStatus: (text: string | undefined) => Status | undefined;
 }
 
+/** Twice the longest subject, which is the longest value that is read. */
+const MAX_VALUE_LENGTH = 2048;
+
 /** What the gateway never reads can be large: `kubectl apply` keeps the whole manifest in an annotation. */
 function onlyOurs(entries: Record<string, string> = {}): Record<string, string> {
-  return Object.fromEntries(Object.entries(entries).filter(([key]) => key.startsWith(`${API_GROUP}/`)));
+  return Object.fromEntries(
+    Object.entries(entries).filter(
+      ([key, value]) => key.startsWith(`${API_GROUP}/`) && value.length <= MAX_VALUE_LENGTH,
+    ),
+  );
 }
 
 /** A ConfigMap of the right type with a clear owner. Its YAML is parsed on first use, since most is never asked for. */

@@ -9,7 +9,7 @@ import { errorCode } from "../errors.ts";
 import { readBounded } from "../http.ts";
 import { tryParseJson } from "../json.ts";
 import { Collection } from "./collection.ts";
-import { KubeError, KubeUnavailableError } from "./errors.ts";
+import { KubeError, KubeTooLargeError, KubeUnavailableError } from "./errors.ts";
 import type { KubeObject, Resource } from "./resources.ts";
 
 const TIMEOUT_MS = 15_000;
@@ -83,6 +83,11 @@ export class KubeClient {
    * @throws KubeError for a status outside 2xx, KubeUnavailableError for no answer.
    */
   async json(request: RawRequest): Promise<unknown> {
+    return (await this.read(request)).json;
+  }
+
+  /** `json`, with the answer's size. @throws KubeTooLargeError as well, once more than `maxBytes` have come. */
+  async read(request: RawRequest, maxBytes = MAX_RESPONSE_BYTES): Promise<{ json: unknown; bytes: number }> {
     const deadline = AbortSignal.timeout(request.timeoutMs ?? TIMEOUT_MS);
     const headers = { accept: "application/json", "content-type": "application/json", ...request.headers };
     const signal = request.signal ? AbortSignal.any([request.signal, deadline]) : deadline;
@@ -93,14 +98,15 @@ export class KubeClient {
       await sleep(BUSY_RETRY_MS, signal);
       response = await this.stream({ ...request, headers, signal });
     }
-    const body = await readBounded(response, MAX_RESPONSE_BYTES).catch((cause: unknown) => {
+    const body = await readBounded(response, maxBytes).catch((cause: unknown) => {
+      if (cause instanceof RangeError) throw new KubeTooLargeError(`The answer is larger than ${maxBytes} bytes`);
       throw new KubeUnavailableError("The answer of the Kubernetes API was cut short", { cause });
     });
     const json = tryParseJson(body.toString());
     const status = response.statusCode ?? 0;
     if (status < 200 || status > 299) throw this.#explain(new KubeError(status, json));
     if (json === undefined) throw new KubeUnavailableError("The answer of the Kubernetes API is not JSON");
-    return json;
+    return { json, bytes: body.length };
   }
 
   /**

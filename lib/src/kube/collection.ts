@@ -1,11 +1,14 @@
 import { readBounded } from "../http.ts";
 import { tryParseJson } from "../json.ts";
 import type { KubeClient } from "./client.ts";
-import { hasStatus, ignoreNotFound, KubeError } from "./errors.ts";
-import { checkName, withQuery } from "./names.ts";
+import { hasStatus, ignoreNotFound, KubeError, KubeTooLargeError } from "./errors.ts";
+import { checkName, withQuery, type Query } from "./names.ts";
 import type { KubeObject, Resource, Stored } from "./resources.ts";
 
-const PAGE_SIZE = 250;
+const MAX_PAGE_ITEMS = 250;
+/** The API server cuts pages by count alone, so each count is guessed from the page before. */
+const AIMED_PAGE_BYTES = 4 * 1024 * 1024;
+const MAX_PAGE_BYTES = 2 * AIMED_PAGE_BYTES;
 const WATCH_GRACE_MS = 5000;
 
 export interface Selector {
@@ -34,6 +37,11 @@ export interface DeleteOptions extends CallOptions {
 export interface Page<Item> {
   items: Stored<Item>[];
   resourceVersion: string;
+}
+
+interface List<Item> {
+  items: Stored<Item>[] | null;
+  metadata: { resourceVersion: string; continue?: string };
 }
 
 export interface WatchEvent<Item> {
@@ -70,24 +78,40 @@ export class Collection<Item extends KubeObject> {
     return (await Array.fromAsync(this.pages(selector, options))).flatMap((page) => page.items);
   }
 
-  /** One consistent snapshot, a page at a time. Items of built-in kinds come without `kind` and `apiVersion`. */
+  /**
+   * One consistent snapshot, a few megabytes at a time however large the objects are. Items of built-in kinds come
+   * without `kind` and `apiVersion`.
+   */
   async *pages({ labelSelector, fieldSelector }: Selector, options: CallOptions = {}): AsyncGenerator<Page<Item>> {
     let next: string | undefined;
+    let limit = MAX_PAGE_ITEMS;
     do {
-      const path = withQuery(this.#base, { labelSelector, fieldSelector, limit: PAGE_SIZE, continue: next });
-      const { items, metadata } = (await this.#client.json({ ...options, path })) as {
-        items: Stored<Item>[] | null;
-        metadata: { resourceVersion: string; continue?: string };
-      };
-      yield { items: items ?? [], resourceVersion: metadata.resourceVersion };
-      next = metadata.continue;
+      const { list, bytes } = await this.#readPage({ labelSelector, fieldSelector, continue: next }, limit, options);
+      const items = list.items ?? [];
+      // Doubling at most, since large objects tend to come in runs, with a few small ones between them.
+      const fitting = Math.min(Math.floor((items.length * AIMED_PAGE_BYTES) / bytes), 2 * items.length);
+      if (items.length > 0) limit = Math.min(Math.max(fitting, 1), MAX_PAGE_ITEMS);
+      next = list.metadata.continue;
+      yield { items, resourceVersion: list.metadata.resourceVersion };
     } while (next);
+  }
+
+  /** Asks for fewer until the answer fits. A single object is taken at any size. */
+  async #readPage(query: Query, limit: number, options: CallOptions): Promise<{ list: List<Item>; bytes: number }> {
+    const request = { ...options, path: withQuery(this.#base, { ...query, limit }) };
+    try {
+      const { json, bytes } = await this.#client.read(request, limit > 1 ? MAX_PAGE_BYTES : undefined);
+      return { list: json as List<Item>, bytes };
+    } catch (error) {
+      if (!(error instanceof KubeTooLargeError) || limit === 1) throw error;
+      return this.#readPage(query, Math.ceil(limit / 8), options);
+    }
   }
 
   /** The version that the server has reached. */
   async version(options: CallOptions = {}): Promise<bigint> {
     const list = await this.#client.json({ ...options, path: withQuery(this.#base, { limit: 1 }) });
-    return BigInt((list as { metadata: { resourceVersion: string } }).metadata.resourceVersion);
+    return BigInt((list as List<Item>).metadata.resourceVersion);
   }
 
   /** Changes after `resourceVersion`, until the server ends the watch at `seconds`. Throws if it overstays. */

@@ -22,6 +22,9 @@ export class KubeUnavailableError extends Error {
   override readonly name = "KubeUnavailableError";
 }
 
+/** The answer was given up, since it was more than the caller would hold. */
+export class KubeTooLargeError extends KubeUnavailableError {}
+
 /** The text cannot be a name or label value, so nothing was sent. */
 export class InvalidNameError extends Error {
   override readonly name = "InvalidNameError";

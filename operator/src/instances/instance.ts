@@ -51,10 +51,11 @@ export class Instance {
 
     this.#specDigest = digest([this.key, rest, binaryData, immutable]);
     this.#statusDigest = digest(status);
+    // Copied, since V8 would keep the whole text alive for a value that was cut from it.
     const checked =
       previous && previous.#specDigest === this.#specDigest
         ? { value: previous, faults: previous.faults }
-        : checkInstance({ metadata, data, binaryData, immutable });
+        : structuredClone(checkInstance({ metadata, data, binaryData, immutable }));
     this.spec = checked.value?.spec;
     this.faults = checked.faults;
     this.status =
