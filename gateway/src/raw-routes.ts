@@ -31,7 +31,7 @@ export async function startRawRoutes(services: RawRouteServices): Promise<RawRou
     });
     service.onStop(() => each.close());
   }
-  await agents.pods.start(stopping);
+  await cluster.watches.start({ pods: agents.pods }, stopping);
 
   const visits = new Visits(authenticator, config.CONNECTIONS_PER_USER, service);
   const access = { cluster, agents, visits, limits, logger };

@@ -11,6 +11,7 @@ import { agentTemplates, configMaps, tenants } from "@humr/lib/kube/resources";
 import type { ConfigMap, CustomObject, Stored } from "@humr/lib/kube/resources";
 import type { Store } from "@humr/lib/kube/store";
 import { WatchCache } from "@humr/lib/kube/watch-cache";
+import type { Watch } from "@humr/lib/kube/watches";
 import type { Logger } from "@humr/lib/logger";
 import { z } from "zod";
 import { Instance } from "./instances/instance.ts";
@@ -94,7 +95,7 @@ export const RESOURCE_VIEWS = {
 };
 
 export type Watched<Stores> = {
-  [Name in keyof Stores]: Stores[Name] & Pick<WatchCache<ConfigMap, unknown>, "start" | "synced" | "fresh">;
+  [Name in keyof Stores]: Stores[Name] & Watch;
 };
 
 export function watchResources(kube: KubeClient, namespace: string, logger: Logger): Watched<Resources> {

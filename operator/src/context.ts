@@ -2,6 +2,7 @@ import type { KubeClient } from "@humr/lib/kube/client";
 import type { Collection } from "@humr/lib/kube/collection";
 import * as kinds from "@humr/lib/kube/resources";
 import type { Listener } from "@humr/lib/kube/store";
+import type { Watch } from "@humr/lib/kube/watches";
 import type { Logger } from "@humr/lib/logger";
 import type { Registry } from "prom-client";
 import type { Resources } from "./caches.ts";
@@ -48,6 +49,8 @@ export interface Context {
   logger: Logger;
   /** What is registered here is removed when the term ends. */
   metrics: Registry;
+  /** Runs watches for the term, each measured under its name. Resolves once they are synced, or the term has ended. */
+  startWatches: (watches: Record<string, Watch>) => Promise<void>;
   /** A queue that is measured, and ends with the term. */
   createQueue: (options: Pick<QueueOptions, "name" | "reconcile" | "concurrency" | "groupOf">) => Queue;
 }

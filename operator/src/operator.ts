@@ -1,6 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { KubeClient } from "@humr/lib/kube/client";
 import { leases } from "@humr/lib/kube/resources";
+import { Watches } from "@humr/lib/kube/watches";
 import type { Service } from "@humr/lib/service";
 import { Gauge } from "prom-client";
 import { watchResources } from "./caches.ts";
@@ -20,6 +21,7 @@ export async function startOperator(config: OperatorConfig, service: Service): P
   service.onStop(() => kube.close());
   const resources = watchResources(kube, config.AGENTS_NAMESPACE, logger);
   const caches = Object.values(resources);
+  const watches = new Watches(service);
 
   await startWebhook(config, service, {
     isAllowed: createAuthorizer(kube, config.AGENTS_NAMESPACE),
@@ -33,11 +35,12 @@ export async function startOperator(config: OperatorConfig, service: Service): P
     labelNames: ["resource"],
     registers: [metrics],
     collect() {
-      for (const [resource, { fresh }] of Object.entries(resources)) this.set({ resource }, Number(fresh));
+      this.reset();
+      for (const [resource, { fresh }] of watches.list()) this.set({ resource }, Number(fresh));
     },
   });
 
-  const election = Promise.all(caches.map((cache) => cache.start(stopping))).then(() =>
+  const election = watches.start(resources, stopping).then(() =>
     runElection({
       leases: kube.collection(leases, config.RELEASE_NAMESPACE),
       name: `${config.RELEASE_NAME}-operator`,
@@ -46,7 +49,7 @@ export async function startOperator(config: OperatorConfig, service: Service): P
       logger,
       async lead(term) {
         leader.set(1);
-        await runTerm(term, config, service, resources).finally(() => leader.set(0));
+        await runTerm(term, config, service, { resources, watches }).finally(() => leader.set(0));
       },
     }),
   );

@@ -63,6 +63,8 @@ export const operatorSettings = z.object({
   PROXY_EGRESS: egressRules.default([{}]),
   /** How many instances are reconciled at once. */
   CONCURRENCY: setting.count.max(256).default(16),
+  /** How many runs of schedules are under way at once. One owner gets at most half. */
+  MAX_RUNS: setting.count.default(256),
   /** How many Ready pods of one template are replaced at once. */
   ROLLOUT_PODS: setting.count.default(10),
 });

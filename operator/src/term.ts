@@ -1,5 +1,6 @@
 import { once, setMaxListeners } from "node:events";
 import { KubeClient } from "@humr/lib/kube/client";
+import type { Watches } from "@humr/lib/kube/watches";
 import type { Service } from "@humr/lib/service";
 import { Counter, Gauge, Histogram, type Registry } from "prom-client";
 import type { Resources, Watched } from "./caches.ts";
@@ -22,13 +23,15 @@ import { startTenantController } from "./tenants.ts";
 import { startTrustBundleController } from "./trust-bundle.ts";
 
 export const FIELD_MANAGER = "humr-operator";
+/** A new leader keeps serving the webhook while it lists what only leaders follow. */
+const SYNC_GRACE_MS = 30_000;
 
 /** Does the leader's work for one term, and resolves when none of it is running any more. */
 export async function runTerm(
   term: Term,
   config: OperatorConfig,
   { logger, metrics }: Service,
-  resources: Watched<Resources>,
+  { resources, watches }: { resources: Watched<Resources>; watches: Watches },
 ): Promise<void> {
   const { signal } = term;
   setMaxListeners(0, signal);
@@ -58,6 +61,7 @@ export async function runTerm(
     events: new EventRecorder(kube, logger),
     logger,
     metrics,
+    startWatches: (caches) => watches.start(caches, signal, SYNC_GRACE_MS),
     createQueue(options) {
       const onResult = (result: string, seconds: number): void =>
         durations.observe({ queue: options.name, result }, seconds);
@@ -81,7 +85,7 @@ async function runControllers(context: Context, children: Watched<Children>): Pr
   const [hasPolicy, hasTrustBundle] = await Promise.all([
     startPolicyController(context),
     startTrustBundleController(context),
-    ...Object.values(children).map((cache) => cache.start(context.signal)),
+    context.startWatches(children),
   ]);
   if (context.signal.aborted) return;
   const requirePlatform = (): void => {

@@ -20,7 +20,7 @@ export async function startTrustBundleController(context: Context): Promise<() =
     fieldSelector: `metadata.name=${name}`,
     keep: (secret: Secret) => secret.data?.[CA_FILE_NAME] ?? "",
   });
-  await cache.start(signal);
+  await context.startWatches({ trustBundle: cache });
 
   const queue = context.createQueue({
     name: "trust-bundle",

@@ -11,6 +11,11 @@
   for: 2m
   severity: critical
   summary: The operator does not have exactly one leader. Nothing starts, wakes or runs on schedule.
+- alert: HumrWatchNotSynced
+  expr: min by (component, resource) (humr_watch_synced{SCOPE}) == 0
+  for: 2m
+  severity: critical
+  summary: A service cannot list a resource, and does no work on it. Its log says why.
 - alert: HumrIsolationWidened
   expr: max(humr_operator_widening_policies{SCOPE}) > 0
   for: 1m
@@ -38,6 +43,11 @@
   for: 30m
   severity: warning
   summary: The operator keeps failing on some objects. Their status and its log say why.
+- alert: HumrRunsWaiting
+  expr: max(humr_schedule_runs_waiting{SCOPE}) > 0
+  for: 15m
+  severity: warning
+  summary: Scheduled runs are late, because the operator has as many under way as MAX_RUNS allows.
 - alert: HumrProxyCacheUntrusted
   expr: min(humr_proxy_cache_trusted{SCOPE}) == 0
   for: 5m

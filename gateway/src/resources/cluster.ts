@@ -9,6 +9,7 @@ import { tenantSpecSchema, type Quota, type TenantSpec } from "@humr/crds/tenant
 import { KubeClient } from "@humr/lib/kube/client";
 import { agentTemplates, configMaps, tenants, type CustomObject } from "@humr/lib/kube/resources";
 import { WatchCache } from "@humr/lib/kube/watch-cache";
+import { Watches } from "@humr/lib/kube/watches";
 import type { Service } from "@humr/lib/service";
 import { Gauge } from "prom-client";
 import type { Changes } from "../changes.ts";
@@ -45,6 +46,7 @@ export interface Cluster {
   kube: KubeClient;
   namespace: string;
   defaultQuota: Quota;
+  watches: Watches;
   instances: OwnedStore<InstanceSpec, InstanceStatus>;
   schedules: OwnedStore<ScheduleSpec, ScheduleStatus>;
   templates: WatchCache<CustomObject, CachedTemplate>;
@@ -61,6 +63,7 @@ export async function startCluster(config: GatewayConfig, changes: Changes, serv
     kube,
     namespace,
     defaultQuota,
+    watches: new Watches(service),
     instances: new OwnedStore(INSTANCE, kube.collection(configMaps, namespace), changes, logger),
     schedules: new OwnedStore(SCHEDULE, kube.collection(configMaps, namespace), changes, logger),
     templates: new WatchCache(kube.collection(agentTemplates, namespace), {
@@ -83,14 +86,15 @@ export async function startCluster(config: GatewayConfig, changes: Changes, serv
   });
   cluster.tenants.subscribe((_name, now, before) => changes.emit(ownerLabel((now ?? before)?.subject ?? ""), "me"));
 
-  const caches = [cluster.instances.cache, cluster.schedules.cache, cluster.templates, cluster.tenants];
+  const { watches, instances, schedules, templates } = cluster;
   const fresh = new Gauge({
     name: "humr_gateway_watches_fresh",
     help: "1 while every watch hears from the Kubernetes API",
     registers: [service.metrics],
-    collect: (): void => fresh.set(Number(caches.every((cache) => cache.fresh))),
+    collect: (): void => fresh.set(Number(watches.list().every(([, watch]) => watch.fresh))),
   });
-  await Promise.all(caches.map((cache) => cache.start(service.stopping)));
+  const caches = { instances: instances.cache, schedules: schedules.cache, templates, tenants: cluster.tenants };
+  await watches.start(caches, service.stopping);
   return cluster;
 }
 

@@ -30,7 +30,7 @@ export async function startPolicyController(context: Context): Promise<() => boo
     new WatchCache(kube.collection(networkPolicies, namespace), { logger, keep: (policy) => policy });
   const [services, agents] = [watch(config.RELEASE_NAMESPACE), watch(config.AGENTS_NAMESPACE)];
   const cacheOf = (namespace?: string): typeof agents => (namespace === config.AGENTS_NAMESPACE ? agents : services);
-  await Promise.all([services.start(signal), agents.start(signal)]);
+  await context.startWatches({ servicePolicies: services, agentPolicies: agents });
 
   // What the API server made of our last write counts as right too, or another webhook's edit would start a loop.
   const accepted = new Map<Policy, string>();

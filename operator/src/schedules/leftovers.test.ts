@@ -15,6 +15,6 @@ test.each([
   world.put("templates", { metadata: { name: "shell" }, spec: { image: "agent:1" } });
   const instance = world.put("instances", instanceOf("notes", { owner, key: keyOf(1) }));
   world.put("pods", podOf(instance, { ready: true, creationTimestamp: madeAt }));
-  const schedule = { metadata: { labels: { "humr.ai/instance": "notes", "humr.ai/owner": "alice" } } };
+  const schedule = { instanceName: "notes", ownerLabel: "alice" };
   expect(findLeftover(schedule, run, world.caches)?.deadlineMs).toBe(deadline && Date.parse(deadline) + 1000);
 });

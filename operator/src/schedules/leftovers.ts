@@ -6,7 +6,7 @@ import { exec } from "@humr/lib/kube/exec";
 import type { Context } from "../context.ts";
 import { podOf } from "../instances/identity.ts";
 import type { Queue } from "../queue.ts";
-import { instanceNameOf, ownerLabelOf, type Schedule } from "./schedule.ts";
+import type { Schedule } from "./schedule.ts";
 import { buildStopCommand, findUnfinished, runIdOf } from "./trigger.ts";
 
 const STOP_TIMEOUT_MS = 30_000;
@@ -32,8 +32,8 @@ export async function stopProcesses(context: Context, instance: string, runId: s
 
 /** The pod in which an interrupted run's command may go on, and when its time is up. */
 export function findLeftover(schedule: Schedule, run: Run, caches: Context["caches"]): Leftover | undefined {
-  const instance = caches.instances.get(instanceNameOf(schedule) ?? "");
-  if (run.result !== "interrupted" || !instance || instance.ownerLabel !== ownerLabelOf(schedule)) return undefined;
+  const instance = caches.instances.get(schedule.instanceName ?? "");
+  if (run.result !== "interrupted" || !instance || instance.ownerLabel !== schedule.ownerLabel) return undefined;
   const pod = podOf(instance, caches);
   const trigger = caches.templates.get(instance.spec?.templateName ?? "")?.spec?.trigger;
   const [startedMs, endedMs] = [Date.parse(run.startedAt ?? ""), Date.parse(run.finishedAt ?? "")];

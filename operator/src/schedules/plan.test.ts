@@ -3,7 +3,7 @@ import { parseScheduleSpec } from "@humr/crds/schedule";
 import { parseScheduleStatus } from "@humr/crds/schedule-status";
 import { parseTiming } from "@humr/crds/timing";
 import { formatYaml } from "@humr/crds/yaml";
-import { planSchedule } from "./plan.ts";
+import { planSchedule, planWait } from "./plan.ts";
 
 const at = (time) => Date.parse(time.includes("T") ? time : `2027-01-01T${time}Z`);
 const SUCCESS = { result: "success", exitCode: 0 };
@@ -20,9 +20,9 @@ function readinessOf(fields, hibernated = false) {
 function createSchedule(fields = {}, createdAt = "09:01") {
   const schedule = {
     readiness: readinessOf(fields),
-    step(time, situation = {}) {
+    step(time, situation = {}, makePlan = planSchedule) {
       const { readiness, status } = schedule;
-      const plan = planSchedule({ readiness, status, now: at(time), ...situation });
+      const plan = makePlan({ readiness, status, now: at(time), ...situation });
       schedule.status = parseScheduleStatus(formatYaml(plan.status));
       return plan;
     },
@@ -51,6 +51,32 @@ test("a settled schedule's status stays the same to the letter", () => {
   schedule.step("09:10", { request: "a" });
   const settled = formatYaml(schedule.step("09:11", { request: "a", active: { outcome: SUCCESS } }).status);
   expect(formatYaml(schedule.step("09:19", { request: "a" }).status)).toBe(settled);
+});
+
+describe("a run that has to wait for a slot", () => {
+  test("says so, writes nothing more meanwhile, and then starts", () => {
+    const schedule = createSchedule();
+    const waiting = schedule.step("09:10", {}, planWait);
+    expect(waiting.status).toMatchObject({ nextRun: "2027-01-01T09:10:00Z", conditions: [{ reason: "Queued" }] });
+    expect(schedule.step("09:12", {}, planWait)).toEqual(waiting);
+    expect(schedule.step("09:13").start).toMatchObject({ scheduledAt: "2027-01-01T09:10:00Z" });
+    expect(schedule.status.conditions).toMatchObject([{ reason: "Scheduled" }]);
+  });
+
+  test("gives way to the next occurrence, and does not blame an outage", () => {
+    const schedule = createSchedule();
+    schedule.step("09:10", {}, planWait);
+    schedule.step("09:21");
+    expect(schedule.history()).toEqual(["09:20 running", "09:10 TooManyRuns"]);
+  });
+
+  test("keeps a request, and still records how the run before ended", () => {
+    const schedule = createSchedule({ enabled: false });
+    schedule.step("09:02", { request: "a" });
+    const { ended } = schedule.step("09:03", { request: "b", active: { outcome: SUCCESS } }, planWait);
+    expect(ended).toMatchObject([SUCCESS]);
+    expect(schedule.step("09:04", { request: "b" }).start).toMatchObject({ trigger: "request" });
+  });
 });
 
 describe("after downtime", () => {

@@ -1,9 +1,9 @@
 // What to do about one schedule now. The status is the scheduler's whole memory, so a new leader carries on from it.
-import { formatTime, setCondition } from "@humr/crds/conditions";
+import { findCondition, formatTime, setCondition } from "@humr/crds/conditions";
 import { API_VERSION } from "@humr/crds/labels";
 import type { ScheduleSpec } from "@humr/crds/schedule";
 import { MAX_HISTORY, scheduleStatusSchema, type Run, type ScheduleStatus } from "@humr/crds/schedule-status";
-import type { Timing } from "@humr/crds/timing";
+import type { Timing, TimingSpec } from "@humr/crds/timing";
 import { digest } from "../digest.ts";
 
 /** An occurrence that is older than this when the operator comes back is not made up for. */
@@ -19,14 +19,16 @@ export interface Cause {
 /** How a run ended. */
 export type Outcome = Pick<Run, "result" | "reason" | "message" | "exitCode" | "finishedAt">;
 
+export type PlannedSpec = TimingSpec & Pick<ScheduleSpec, "enabled">;
+
 /** A schedule either cannot run at all, or has its timing. */
 export type Readiness =
-  { blocker: Cause } | { blocker?: undefined; spec: ScheduleSpec; timing: Timing; hibernated: boolean };
+  { blocker: Cause } | { blocker?: undefined; spec: PlannedSpec; timing: Timing; hibernated: boolean };
 
 export interface Situation {
   readiness: Readiness;
   status: ScheduleStatus | undefined;
-  /** The value of `humr.ai/run-requested`. */
+  /** A digest of `humr.ai/run-requested`. */
   request: string | undefined;
   /** The run that this process started and has not yet recorded the end of. */
   active: { outcome?: Outcome } | undefined;
@@ -49,24 +51,26 @@ const INTERRUPTED: Outcome = {
   message: "The operator stopped during the run. The task may or may not have been done, and is not repeated.",
 };
 const MISSED: Cause = { reason: "Missed", message: "The operator was not running at this time." };
+const QUEUED: Cause = { reason: "Queued", message: "A run is due, and starts when other runs have ended." };
+const CROWDED_OUT: Cause = { reason: "TooManyRuns", message: "Too many other runs were under way at this time." };
 const OVERLAP: Cause = { reason: "Overlap", message: "The run before had not ended." };
 export const HIBERNATED: Cause = { reason: "Hibernated", message: "The instance is hibernated." };
 
-function digestTiming({ type, cron, rrule, start, timezone, quietHours }: ScheduleSpec): string {
+function digestTiming({ type, cron, rrule, start, timezone, quietHours }: TimingSpec): string {
   return digest([type, cron, rrule, start, timezone, quietHours]);
 }
 
 export function planSchedule(situation: Situation): Plan {
   const { readiness, status, request, active, now } = situation;
   const before = status?.history ?? [];
-  // A run that is recorded as running, and is not ours, was an earlier leader's.
-  const ending = active ? active.outcome : { ...INTERRUPTED, finishedAt: formatTime(now) };
-  const history = before.map((run) => (run.result === "running" && ending ? { ...run, ...ending } : run));
-  const observedRequest = request ? digest(request) : status?.observedRequest;
+  const history = recordEnd(situation);
+  const isUnderWay = active !== undefined && !active.outcome;
+  const whyMissed = findCondition(status?.conditions, "Ready")?.reason === QUEUED.reason ? CROWDED_OUT : MISSED;
+  const observedRequest = request ?? status?.observedRequest;
   const due = findDue(situation);
   if (observedRequest !== status?.observedRequest) due.push({ scheduledAt: formatTime(now), trigger: "request" });
   for (const { missed, ...occurrence } of due) {
-    const refusal = missed ? MISSED : findRefusal(readiness, !ending || history.some(isRunning));
+    const refusal = missed ? whyMissed : findRefusal(readiness, isUnderWay || history.some(isRunning));
     history.unshift({
       ...occurrence,
       ...(refusal ? { result: "skipped", ...refusal } : { result: "running", startedAt: formatTime(now) }),
@@ -79,6 +83,31 @@ export function planSchedule(situation: Situation): Plan {
     start: changed.find(isRunning),
     ended: changed.filter((run) => !isRunning(run)),
   };
+}
+
+/**
+ * In place of a plan whose `start` has to wait. What is due stays due, so it is not lost with the leader, and is made
+ * up for as after any other delay.
+ */
+export function planWait(situation: Situation): Plan {
+  const { status, now } = situation;
+  const history = recordEnd(situation);
+  const summary = summarize(situation, history);
+  return {
+    status: scheduleStatusSchema.parse({
+      ...summary,
+      nextRun: findDue(situation).length > 0 ? status?.nextRun : summary.nextRun,
+      conditions: setCondition(status?.conditions ?? [], { type: "Ready", status: "True", ...QUEUED }, now),
+      observedRequest: status?.observedRequest,
+    }),
+    ended: history.filter((run) => !status?.history.includes(run)),
+  };
+}
+
+function recordEnd({ status, active, now }: Situation): Run[] {
+  // A run that is recorded as running, and is not ours, was an earlier leader's.
+  const ending = active ? active.outcome : { ...INTERRUPTED, finishedAt: formatTime(now) };
+  return (status?.history ?? []).map((run) => (isRunning(run) && ending ? { ...run, ...ending } : run));
 }
 
 const isRunning = ({ result }: Run): boolean => result === "running";

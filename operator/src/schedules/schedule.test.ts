@@ -1,5 +1,5 @@
 import { Instance } from "../instances/instance.ts";
-import { assessSchedule } from "./schedule.ts";
+import { assessSchedule, readSchedule } from "./schedule.ts";
 
 function build(name, spec, { owner = "ada", second = 5, ...more } = {}) {
   const labels = { "humr.ai/owner": owner, "humr.ai/instance": "notes" };
@@ -12,7 +12,8 @@ const instanceOf = (options, state = "running") =>
 
 function assess({ schedule = scheduleOf(), others = [], suspended = false, ...given }) {
   const standing = { quota: { schedules: 1 }, suspended };
-  return assessSchedule(schedule, { instance: instanceOf(), standing, siblings: [...others, schedule], ...given });
+  const siblings = [schedule, ...others].map((object) => readSchedule(object));
+  return assessSchedule(siblings[0], { instance: instanceOf(), standing, siblings, ...given });
 }
 
 test.each([
@@ -41,6 +42,22 @@ test.each([
   ["a newer schedule past the quota", { others: [scheduleOf({ second: 6 }, "a")] }, undefined],
 ])("a schedule with %s", (_name, given, reason) => {
   expect(assess(given).blocker?.reason).toBe(reason);
+});
+
+test("what is kept of a schedule is small, however large it is stored", () => {
+  const ballast = "x".repeat(90_000);
+  const annotations = { note: ballast, "humr.ai/run-requested": ballast };
+  const object = build("digest", `cron: '@daily', task: ${ballast}`, { annotations });
+  const kept = readSchedule({ ...object, data: { ...object.data, stray: ballast } });
+  expect(kept.content.spec.cron).toBe("@daily");
+  expect(JSON.stringify(kept).length).toBeLessThan(1000);
+});
+
+test("an edit is read anew, and a change of status is not", () => {
+  const first = readSchedule(scheduleOf());
+  const withStatus = { ...scheduleOf(), data: { ...scheduleOf().data, "status.yaml": "new" } };
+  expect(readSchedule(withStatus, first).content).toBe(first.content);
+  expect(readSchedule(build("digest", "cron: '@hourly'"), first).content.spec.cron).toBe("@hourly");
 });
 
 test("hibernation does not block a schedule, so that its runs are recorded as skipped", () => {

@@ -1,17 +1,54 @@
 import { checkSchedule } from "@humr/crds/config-map";
 import { describeFindings } from "@humr/crds/findings";
-import { LABEL } from "@humr/crds/labels";
+import { ANNOTATION, LABEL, SPEC_KEY, STATUS_KEY } from "@humr/crds/labels";
 import { readOwner } from "@humr/crds/owner";
 import type { Standing } from "@humr/crds/quota";
+import { parseTiming } from "@humr/crds/timing";
 import type { ConfigMap, Stored } from "@humr/lib/kube/resources";
+import { digest } from "../digest.ts";
 import type { Instance } from "../instances/instance.ts";
-import type { Cause, Readiness } from "./plan.ts";
+import type { Cause, PlannedSpec, Readiness } from "./plan.ts";
 
-export type Schedule = Stored<ConfigMap>;
+/** What the scheduler keeps of a schedule's ConfigMap. A task can be long, so it is read only when a run starts. */
+export interface Schedule {
+  metadata: Pick<Stored<ConfigMap>["metadata"], "name" | "uid" | "resourceVersion" | "creationTimestamp">;
+  /** As written, even when they are not valid. */
+  ownerLabel: string | undefined;
+  instanceName: string | undefined;
+  ownership: ReturnType<typeof readOwner>;
+  content: { digest: string } & ({ fault: string } | { fault?: undefined; spec: PlannedSpec });
+  statusText: string | undefined;
+  /** A digest of `humr.ai/run-requested`. */
+  request: string | undefined;
+  immutable: boolean;
+}
 
-export const ownerLabelOf = (schedule: Schedule | undefined): string | undefined =>
-  schedule?.metadata.labels?.[LABEL.owner];
-export const instanceNameOf = (schedule: Schedule): string | undefined => schedule.metadata.labels?.[LABEL.instance];
+function readContent(configMap: Stored<ConfigMap>, previous?: Schedule): Schedule["content"] {
+  const { metadata, data, binaryData = {}, immutable } = configMap;
+  const instanceName = metadata.labels?.[LABEL.instance];
+  const read = digest([metadata.uid, instanceName, data?.[SPEC_KEY], Object.keys(binaryData), immutable]);
+  if (previous?.content.digest === read) return previous.content;
+  const { value, faults } = checkSchedule(configMap);
+  // Copied, since V8 would keep the whole text alive for a value that was cut from it.
+  if (!value) return structuredClone({ digest: read, fault: describeFindings(faults) });
+  const { enabled, type, cron, rrule, start, timezone, quietHours } = value.spec;
+  return structuredClone({ digest: read, spec: { enabled, type, cron, rrule, start, timezone, quietHours } });
+}
+
+export function readSchedule(configMap: Stored<ConfigMap>, previous?: Schedule): Schedule {
+  const { name, uid, resourceVersion, creationTimestamp, labels, annotations } = configMap.metadata;
+  const request = annotations?.[ANNOTATION.runRequested];
+  return {
+    metadata: { name, uid, resourceVersion, creationTimestamp },
+    ownerLabel: labels?.[LABEL.owner],
+    instanceName: labels?.[LABEL.instance],
+    ownership: readOwner(configMap.metadata),
+    content: readContent(configMap, previous),
+    statusText: configMap.data?.[STATUS_KEY],
+    request: request ? digest(request) : undefined,
+    immutable: configMap.immutable ?? false,
+  };
+}
 
 export const SUSPENDED: Cause = { reason: "Suspended", message: "The owner is suspended." };
 
@@ -28,12 +65,16 @@ export interface Surroundings {
   siblings: readonly Schedule[];
 }
 
+const invalid = (message: string): Readiness => ({ blocker: { reason: "InvalidSpec", message } });
+
 /** Whether a schedule may run. The webhook refuses most of this earlier, but it can be bypassed. */
 export function assessSchedule(schedule: Schedule, { instance, standing, siblings }: Surroundings): Readiness {
-  const { owner, fault } = readOwner(schedule.metadata);
+  const { metadata, content, ownership, instanceName = "" } = schedule;
+  const { owner, fault } = ownership;
   if (fault) return { blocker: fault };
-  const { value, faults } = checkSchedule(schedule);
-  if (!value) return { blocker: { reason: "InvalidSpec", message: describeFindings(faults) } };
+  if (content.fault !== undefined) return invalid(content.fault);
+  const { value: timing, faults } = parseTiming(content.spec, new Date(metadata.creationTimestamp));
+  if (!timing) return invalid(describeFindings(faults));
   if (standing.suspended) return { blocker: SUSPENDED };
   const limit = standing.quota.schedules;
   if (limit !== undefined && siblings.filter((other) => isOlder(other, schedule)).length >= limit) {
@@ -45,8 +86,8 @@ export function assessSchedule(schedule: Schedule, { instance, standing, sibling
     };
   }
   if (instance?.owner?.subject !== owner.subject || instance.deleting)
-    return { blocker: instanceNotFound(value.instanceName) };
-  return { spec: value.spec, timing: value.timing, hibernated: instance.spec?.desiredState === "hibernated" };
+    return { blocker: instanceNotFound(instanceName) };
+  return { spec: content.spec, timing, hibernated: instance.spec?.desiredState === "hibernated" };
 }
 
 function isOlder({ metadata: one }: Schedule, { metadata: other }: Schedule): boolean {

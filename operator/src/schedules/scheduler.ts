@@ -1,8 +1,10 @@
 import { once } from "node:events";
 import { findCondition, formatTime } from "@humr/crds/conditions";
-import { ANNOTATION, LABEL, STATUS_KEY, TYPE } from "@humr/crds/labels";
+import { LABEL, SPEC_KEY, STATUS_KEY, TYPE } from "@humr/crds/labels";
+import { parseScheduleSpec } from "@humr/crds/schedule";
 import { parseScheduleStatus, type Run, type ScheduleStatus } from "@humr/crds/schedule-status";
 import { formatYaml } from "@humr/crds/yaml";
+import { hasStatus } from "@humr/lib/kube/errors";
 import type { ConfigMap } from "@humr/lib/kube/resources";
 import { WatchCache } from "@humr/lib/kube/watch-cache";
 import { Counter, Gauge, Histogram } from "prom-client";
@@ -10,9 +12,10 @@ import { standingFor } from "../caches.ts";
 import type { Context } from "../context.ts";
 import type { Queue } from "../queue.ts";
 import { Leftovers } from "./leftovers.ts";
-import { planSchedule, type Cause, type Outcome } from "./plan.ts";
+import { planSchedule, planWait, type Cause, type Outcome, type Plan, type Situation } from "./plan.ts";
 import { executeRun, type Job } from "./run.ts";
-import { assessSchedule, instanceNameOf, ownerLabelOf, type Schedule } from "./schedule.ts";
+import { assessSchedule, readSchedule, type Schedule } from "./schedule.ts";
+import { Slots } from "./slots.ts";
 import { findUnfinished } from "./trigger.ts";
 
 const CONCURRENCY = 8;
@@ -34,7 +37,8 @@ class Scheduler {
   readonly #schedules: WatchCache<ConfigMap, Schedule, "owner" | "instance">;
   readonly #queue: Queue;
   readonly #leftovers: Leftovers;
-  /** By the schedule's name. */
+  /** Both by the schedule's name. */
+  readonly #slots: Slots;
   readonly #active = new Map<string, ActiveRun>();
   readonly #runs: Counter<"result">;
   readonly #running: Gauge;
@@ -45,17 +49,24 @@ class Scheduler {
     const registers = [context.metrics];
     this.#context = context;
     this.#leftovers = new Leftovers(context);
-    this.#schedules = new WatchCache(api.configMaps, {
+    this.#schedules = new WatchCache<ConfigMap, Schedule, "owner" | "instance">(api.configMaps, {
       logger,
       labelSelector: `${LABEL.type}=${TYPE.schedule}`,
-      keep: (schedule) => (schedule.metadata.deletionTimestamp ? undefined : schedule),
-      indexes: { owner: ownerLabelOf, instance: instanceNameOf },
+      keep: (object, previous) => (object.metadata.deletionTimestamp ? undefined : readSchedule(object, previous)),
+      indexes: { owner: (schedule) => schedule.ownerLabel, instance: (schedule) => schedule.instanceName },
     });
     this.#queue = createQueue({
       name: "schedules",
       reconcile: (name) => this.#reconcile(name),
-      groupOf: (name) => ownerLabelOf(this.#schedules.get(name)) ?? "",
+      groupOf: (name) => this.#schedules.get(name)?.ownerLabel ?? "",
       concurrency: CONCURRENCY,
+    });
+    this.#slots = new Slots(context.config.MAX_RUNS, (name) => this.#queue.add(name));
+    const waiting = new Gauge({
+      name: "humr_schedule_runs_waiting",
+      help: "Runs that are due, and wait for others to end.",
+      registers,
+      collect: (): void => waiting.set(this.#slots.waiting),
     });
     this.#runs = new Counter({
       name: "humr_schedule_runs_total",
@@ -73,13 +84,13 @@ class Scheduler {
   }
 
   async run(): Promise<void> {
-    const { caches, signal } = this.#context;
-    await this.#schedules.start(signal);
+    const { caches, signal, startWatches } = this.#context;
+    await startWatches({ scheduler: this.#schedules });
     const unsubscribes = [
       this.#schedules.subscribe((name, now, before) => {
         this.#queue.add(name);
-        if (now?.metadata.uid === before?.metadata.uid && ownerLabelOf(now) === ownerLabelOf(before)) return;
-        for (const schedule of [now, before]) this.#recountQuota(ownerLabelOf(schedule));
+        if (now?.metadata.uid === before?.metadata.uid && now?.ownerLabel === before?.ownerLabel) return;
+        for (const schedule of [now, before]) this.#recountQuota(schedule?.ownerLabel);
       }),
       caches.instances.subscribe((name, now, before) => {
         // Most changes are to an instance's status or activity, which no schedule's status depends on.
@@ -114,43 +125,72 @@ class Scheduler {
     const active = this.#findActive(name, schedule);
     if (!schedule) {
       this.#leftovers.forget(name);
+      this.#slots.release(name);
       return undefined;
     }
+    const situation = this.#observe(schedule, active);
+    const wanted = planSchedule(situation);
+    if (wanted.start && !this.#slots.acquire(name, schedule.ownerLabel ?? "")) {
+      await this.#carryOut(schedule, situation, planWait(situation));
+      return undefined; // Until it is given a slot.
+    }
+    try {
+      await this.#carryOut(schedule, situation, wanted);
+    } catch (error) {
+      // After a conflict, which is routine, the next attempt comes at once and should not queue anew.
+      if (!hasStatus(error, 409)) this.#releaseIfIdle(name);
+      throw error;
+    }
+    this.#releaseIfIdle(name);
+    return wanted.status.nextRun ? Date.parse(wanted.status.nextRun) - Date.now() : undefined;
+  }
+
+  #observe(schedule: Schedule, active: ActiveRun | undefined): Situation {
     const { caches, config } = this.#context;
-    const owner = ownerLabelOf(schedule) ?? "";
-    const instance = caches.instances.get(instanceNameOf(schedule) ?? "");
+    const { ownerLabel: owner = "", instanceName = "", statusText, request } = schedule;
+    const instance = caches.instances.get(instanceName);
     const standing = standingFor(caches, config.DEFAULT_QUOTA, owner);
     const readiness = assessSchedule(schedule, { instance, standing, siblings: this.#schedules.by("owner", owner) });
-    const before = parseScheduleStatus(schedule.data?.[STATUS_KEY]);
-    const request = schedule.metadata.annotations?.[ANNOTATION.runRequested];
-    // Read before the write: a run that ends during it is left for the next reconcile.
-    const hasEnded = active?.outcome !== undefined;
-    const { status, start, ended } = planSchedule({ readiness, status: before, request, active, now: Date.now() });
+    // A copy: a run that ends during the write is left for the next reconcile.
+    const seen = active && { outcome: active.outcome };
+    return { readiness, status: parseScheduleStatus(statusText), request, active: seen, now: Date.now() };
+  }
 
-    await this.#store(schedule, formatYaml(status));
-    if (hasEnded) this.#active.delete(name);
+  async #carryOut(schedule: Schedule, situation: Situation, { status, start, ended }: Plan): Promise<void> {
+    const { readiness, active } = situation;
+    const instance = this.#context.caches.instances.get(schedule.instanceName ?? "");
+    const stored = await this.#store(schedule, formatYaml(status));
+    if (active?.outcome) this.#active.delete(schedule.metadata.name);
     for (const run of ended) this.#report(schedule, run);
     this.#leftovers.watch(schedule, status.history);
-    if (readiness.blocker) this.#reportBlocker(schedule, readiness.blocker, before);
-    else if (start && instance) {
-      this.#start({ schedule, spec: readiness.spec, instance, run: start, unfinished: findUnfinished(status.history) });
-    }
-    return status.nextRun ? Date.parse(status.nextRun) - Date.now() : undefined;
+    if (readiness.blocker) this.#reportBlocker(schedule, readiness.blocker, situation.status);
+    // The write was bound to the version that was planned for, so its answer has that version's task.
+    const spec = start && parseScheduleSpec(stored?.data?.[SPEC_KEY]).value;
+    if (spec && instance)
+      this.#start({ schedule, spec, instance, run: start, unfinished: findUnfinished(status.history) });
+  }
+
+  #releaseIfIdle(name: string): void {
+    const active = this.#active.get(name);
+    if (!active || active.outcome) this.#slots.release(name);
   }
 
   /** A run whose schedule has gone is cancelled, and means nothing to a new schedule of the same name. */
   #findActive(name: string, schedule: Schedule | undefined): ActiveRun | undefined {
     const active = this.#active.get(name);
-    if (active?.uid === schedule?.metadata.uid) return active;
-    active?.cancel.abort();
+    if (!active || active.uid === schedule?.metadata.uid) return active;
+    active.cancel.abort();
     this.#active.delete(name);
+    this.#slots.release(name);
     return undefined;
   }
 
-  async #store({ metadata, data, immutable }: Schedule, status: string): Promise<void> {
-    if (status === data?.[STATUS_KEY] || immutable) return;
+  async #store({ metadata, statusText, immutable }: Schedule, status: string): Promise<ConfigMap | undefined> {
+    if (status === statusText || immutable) return undefined;
     const patch = { metadata: { resourceVersion: metadata.resourceVersion }, data: { [STATUS_KEY]: status } };
-    this.#schedules.noteWrite(await this.#schedules.collection.patch(metadata.name, patch));
+    const stored = await this.#schedules.collection.patch(metadata.name, patch);
+    this.#schedules.noteWrite(stored);
+    return stored;
   }
 
   #start(job: Omit<Job, "signal">): void {
@@ -163,6 +203,7 @@ class Scheduler {
     void executeRun(this.#context, { ...job, signal }).then((outcome) => {
       active.outcome = { ...outcome, finishedAt: formatTime(Date.now()) };
       this.#running.dec();
+      if (this.#active.get(name) === active) this.#slots.release(name);
       this.#queue.add(name);
     });
   }
