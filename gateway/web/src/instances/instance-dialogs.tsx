@@ -5,6 +5,8 @@ import { Plus, X } from "lucide-react";
 import { useState, type ReactNode } from "react";
 import { useNavigate } from "react-router";
 import { client, IN_DIALOG, refresh, trpc } from "../api/client.ts";
+import { useEditor } from "../api/edit.ts";
+import { changedFields, type Part } from "../api/merge.ts";
 import type { Instance, Template } from "../api/types.ts";
 import { FormDialog } from "../components/dialogs.tsx";
 import { Loaded } from "../components/loaded.tsx";
@@ -157,16 +159,32 @@ export function NewInstanceDialog(): ReactNode {
   );
 }
 
-export function EditInstanceDialog({ instance: { id, name, description, env } }: { instance: Instance }): ReactNode {
+const toValues = ({ name, description, env }: Instance): Values => ({ name, description, env });
+
+const PARTS: Part<Values>[] = [
+  { label: "Name", keys: ["name"] },
+  { label: "Description", keys: ["description"] },
+  { label: "The variable", keys: ["env"], identify: ({ name }: Values["env"][number]) => name },
+];
+
+export function EditInstanceDialog({ instance }: { instance: Instance }): ReactNode {
   const update = useMutation(trpc.instances.update.mutationOptions(IN_DIALOG));
-  const form = useForm<Values>({ initialValues: { name, description, env } });
+  const { id } = instance;
+  const { form, submit } = useEditor(instance, {
+    toValues,
+    parts: PARTS,
+    read: () => client.instances.get.query({ id }),
+    async save(values, base) {
+      const changes = changedFields(toValues(base), values);
+      if (changes) await update.mutateAsync({ id, version: base.version, ...changes });
+    },
+  });
+  const save = (): Promise<void> => {
+    dropBlankRows(form);
+    return submit();
+  };
   return (
-    <FormDialog
-      title="Edit instance"
-      submitLabel="Save"
-      form={form}
-      onSubmit={() => update.mutateAsync({ id, ...dropBlankRows(form) })}
-    >
+    <FormDialog title="Edit instance" submitLabel="Save" form={form} onSubmit={save}>
       <Fields form={form} />
       {form.isDirty("env") && <Text c="dimmed">A change to the variables restarts a running instance.</Text>}
     </FormDialog>
