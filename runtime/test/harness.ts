@@ -5,7 +5,6 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
-import { afterEach } from "@jest/globals";
 import { WebSocket } from "ws";
 import { startRuntime } from "../src/runtime.ts";
 

@@ -1,7 +1,7 @@
 import type { Credential } from "@humr/gateway/onecli/credentials";
 import type { InstanceAccess } from "@humr/gateway/onecli/scope";
-import type { Instance } from "@humr/gateway/resources/instances";
 import { CommandError } from "./errors.ts";
+import { find, findInstanceIds } from "./find.ts";
 import { mutate, query } from "./gateway.ts";
 import { readSecret } from "./secret.ts";
 import type { Login } from "./store.ts";
@@ -28,28 +28,8 @@ export interface AddOptions extends CommonOptions {
 
 export type AccessOptions = CommonOptions & { all?: boolean };
 
-/** By id, else by name, else by name in any letter case. */
-function find<Item extends { id: string; name: string }>(items: Item[], kind: string, asked: string): Item {
-  const text = asked.trim();
-  const [item, ...others] =
-    [
-      items.filter(({ id }) => id === text),
-      items.filter(({ name }) => name === text),
-      items.filter(({ name }) => name.toLowerCase() === text.toLowerCase()),
-    ].find((matches) => matches.length > 0) ?? [];
-  if (!item) throw new CommandError("notFound", `You have no ${kind} "${text}".`);
-  if (others.length === 0) return item;
-  const ids = [item, ...others].map(({ id }) => id).join(", ");
-  throw new CommandError("failed", `Several ${kind}s are named "${text}". Give one of their ids: ${ids}`);
-}
-
 const findCredential = async (login: Login, asked: string): Promise<Credential> =>
   find(await query<Credential[]>(login, "credentials.list"), "credential", asked);
-
-async function findInstanceIds(login: Login, asked: string[]): Promise<string[]> {
-  const instances = asked.length > 0 ? await query<Instance[]>(login, "instances.list") : [];
-  return asked.map((text) => find(instances, "instance", text).id);
-}
 
 function describeAccess({ allInstances, instanceIds }: InstanceAccess): string {
   return allInstances ? "all instances" : instanceIds.join(", ") || "no instance";

@@ -31,6 +31,14 @@ function unexpected(server: string, status: number): CommandError {
   return new CommandError("failed", `${server} does not answer as Humr does. ${hint}.`);
 }
 
+export function refusalOf(server: string, status: number, body: unknown): CommandError {
+  const message = (Object(body) as { error?: { message?: string } }).error?.message;
+  if (!message) return unexpected(server, status);
+  if (status === 401) return loginRequired(server, message.replace(/ Log in again\.$/, ""));
+  if (status === 404) return new CommandError("notFound", message);
+  return new CommandError(status > 500 || status === 429 ? "unavailable" : "failed", message);
+}
+
 /** One of the gateway's public documents, which must have the named fields. */
 export async function fetchSettings<Field extends string>(
   server: string,
@@ -48,12 +56,9 @@ async function call<Result>({ server, accessToken }: Login, procedure: string, i
   const headers = { authorization: `Bearer ${accessToken}`, "content-type": "application/json" };
   const init = input ? { method: "POST", body: JSON.stringify(input) } : {};
   const { status, body } = await request(server, `/api/trpc/${procedure}`, { ...init, headers });
-  const { result, error } = Object(body) as { result?: { data: Result }; error?: { message?: string } };
+  const { result } = Object(body) as { result?: { data: Result } };
   if (result) return result.data;
-  if (!error?.message) throw unexpected(server, status);
-  if (status === 401) throw loginRequired(server, error.message.replace(/ Log in again\.$/, ""));
-  if (status === 404) throw new CommandError("notFound", error.message);
-  throw new CommandError(status > 500 || status === 429 ? "unavailable" : "failed", error.message);
+  throw refusalOf(server, status, body);
 }
 
 export const query = <Result>(login: Login, procedure: string): Promise<Result> => call(login, procedure);

@@ -61,6 +61,12 @@ export function addAccountCommands(parent: Command): void {
       run(import("../account/kubeconfig.ts"), ({ printKubeconfig }) => printKubeconfig(options)),
     );
 
+  define(parent, "acp", "put an instance's agent on standard input and output, for an editor", ["humr acp notes"])
+    .argument("<instance>", "the instance's name or id")
+    .action((instance: string, options: CommonOptions) =>
+      run(import("../acp/acp.ts"), ({ runAcp }) => runAcp(instance, options)),
+    );
+
   addCredentialCommands(parent.command("credential").description("manage the credentials that your agents use"));
 }
 

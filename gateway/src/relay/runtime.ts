@@ -29,7 +29,7 @@ function pick(headers: IncomingHttpHeaders, names: string[]): string[] {
 /** The agent can take the runtime's place. Whatever it answers, a browser only saves it or hands it to our code. */
 export function inertHeaders(headers: IncomingHttpHeaders): string[] {
   const type = headers["content-type"] === "application/json" ? "application/json" : "application/octet-stream";
-  const named = /^attachment;[ -~]*$/.exec(String(headers["content-disposition"]))?.[0];
+  const named = /^attachment;[ -~]*$/.exec(pick(headers, ["content-disposition"])[1] ?? "")?.[0];
   return ["content-type", type, "content-disposition", named ?? "attachment", ...INERT, ...pick(headers, ANSWERING)];
 }
 

@@ -16,6 +16,8 @@ import type {
 /** One frame on the socket, and one line from the agent. A prompt with its images must fit. */
 export const MAX_MESSAGE_BYTES = 8 * 1024 * 1024;
 export const MAX_TITLE_LENGTH = 200;
+/** Codes with which the runtime closes a socket that it will not serve. The reason says why. */
+export const CLOSE = { noAgent: 1008, tryLater: 1013 } as const;
 
 /** How a turn ended. An error's message names the cause. */
 export type Outcome = { stopReason: StopReason } | { error: { code: number; message: string } };

@@ -33,6 +33,27 @@ test("the pod meets Pod Security restricted, and is told nothing about the clust
   expect(JSON.stringify(spec)).not.toMatch(/onecli/i);
 });
 
+describe("with the runtime", () => {
+  const containerOf = (template) => build({ template }).spec.template.spec.containers[0];
+
+  test("it is the main process, is given the agent's command as written, and answers the probes", () => {
+    const { command, args, ports, livenessProbe } = containerOf({ runtime: { agent: ["sh", "-c", "a $(B) $$"] } });
+    expect(command.slice(0, 4)).toEqual(["/opt/humr/bin/humr", "runtime", "--listen-all", "--workdir=."]);
+    expect([...command.slice(4), ...args]).toEqual(['--agent=["sh","-c","a $$(B) $$$$"]', "--"]);
+    expect([ports.at(-1), livenessProbe.httpGet.port]).toMatchObject([{ name: "runtime", containerPort: 7707 }, 7707]);
+  });
+
+  test("the template's command runs beside it, and keeps its probes", () => {
+    const { args, livenessProbe } = containerOf({ runtime: {}, command: ["serve"], args: ["--fast"] });
+    expect([args, livenessProbe.httpGet.port]).toEqual([["serve", "--fast"], 8080]);
+  });
+
+  test("a pod with no probes is not ready before it listens", () => {
+    expect(containerOf({ runtime: {}, probes: {} }).startupProbe.httpGet).toEqual({ path: "/healthz", port: 7707 });
+    expect(containerOf({ probes: {} })).toMatchObject({ startupProbe: undefined, command: undefined });
+  });
+});
+
 test("no id is fixed where the cluster assigns them", () => {
   const { securityContext } = build({}, { AGENT_FS_GROUP: "0" }).spec.template.spec;
   expect(Object.keys(securityContext)).toEqual(["runAsNonRoot", "seccompProfile"]);

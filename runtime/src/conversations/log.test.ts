@@ -1,6 +1,5 @@
 import { appendFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "@jest/globals";
 import { makeHome, onCleanup } from "../../test/harness.ts";
 import { Log } from "./log.ts";
 

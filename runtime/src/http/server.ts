@@ -1,6 +1,6 @@
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
 import { keepAlive } from "@humr/lib/keep-alive";
-import { MAX_MESSAGE_BYTES } from "@humr/lib/runtime/conversations";
+import { CLOSE, MAX_MESSAGE_BYTES } from "@humr/lib/runtime/conversations";
 import type { RuntimeInfo } from "@humr/lib/runtime/workspace";
 import { WebSocketServer, type WebSocket } from "ws";
 import { serveAcp } from "../acp/socket.ts";
@@ -13,7 +13,6 @@ import type { Terminals } from "../terminals/terminals.ts";
 import { HttpError, noSuchRoute, sendError, sendJson } from "./answers.ts";
 
 const MAX_SOCKETS = 64;
-const TRY_AGAIN_LATER = 1013;
 const TERMINAL = /^\/terminals\/([A-Za-z0-9-]{1,64})$/;
 
 export interface Parts {
@@ -58,7 +57,9 @@ function socketHandler(parts: Parts, request: IncomingMessage): ((socket: WebSoc
   const { conversations, terminals } = parts;
   const terminal = TERMINAL.exec(path)?.[1];
   if (terminal) return (socket) => serveTerminal(socket, terminals.get(terminal), query);
-  return path === "/acp" && conversations ? (socket): void => serveAcp(socket, conversations) : undefined;
+  if (path !== "/acp") return undefined;
+  if (conversations) return (socket) => serveAcp(socket, conversations);
+  return (socket) => socket.close(CLOSE.noAgent, "This instance's template names no agent.");
 }
 
 /** The routes of lib/src/runtime/. Whoever reaches the port is the owner: NetworkPolicy admits only the gateway. */
@@ -75,7 +76,7 @@ export function createRuntimeServer(parts: Parts): { server: Server; close: () =
     sockets.handleUpgrade(request, stream, head, (socket) => {
       keepAlive(socket.on("error", () => undefined));
       if (sockets.clients.size <= MAX_SOCKETS) serve(socket);
-      else socket.close(TRY_AGAIN_LATER, `An instance takes at most ${MAX_SOCKETS} sockets. Close some tabs.`);
+      else socket.close(CLOSE.tryLater, `An instance takes at most ${MAX_SOCKETS} sockets. Close some tabs.`);
     });
   });
   return {
