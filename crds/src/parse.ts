@@ -1,6 +1,7 @@
 import { closest, distance } from "fastest-levenshtein";
 import { z } from "zod";
 import { formatPath, refused, type Finding, type Parsed } from "./findings.ts";
+import { explainIssue } from "./issues.ts";
 import { parseYamlDocuments, YamlError } from "./yaml.ts";
 
 const MAX_SPEC_BYTES = 256 * 1024;
@@ -121,31 +122,4 @@ function conformText(text: string, shape: Shape): unknown {
   if (shape.type === "boolean" && /^(true|yes|y|on|1)$/.test(word)) return true;
   if (shape.type === "boolean" && /^(false|no|n|off|0)$/.test(word)) return false;
   return shape.type === "integer" && /^-?\d+$/.test(word) ? Number(word) : text;
-}
-
-const KINDS: Partial<Record<string, string>> = {
-  array: "a list",
-  boolean: "true or false",
-  int: "a whole number",
-  number: "a number",
-  object: "a map",
-  record: "a map",
-  string: "text",
-};
-const UNITS: Partial<Record<string, string>> = { string: " characters", array: " items" };
-
-function explainIssue(issue: z.core.$ZodRawIssue): string | undefined {
-  const missing = issue.input === undefined;
-  switch (issue.code) {
-    case "invalid_value":
-      return `${missing ? "is required and " : ""}must be ${issue.values.map(String).join(" or ")}`;
-    case "invalid_type":
-      return missing ? "is required" : `must be ${KINDS[issue.expected] ?? issue.expected}`;
-    case "too_big":
-      return `must be at most ${issue.maximum}${UNITS[issue.origin] ?? ""}`;
-    case "too_small":
-      return issue.origin in UNITS && issue.minimum === 1 ? "cannot be empty" : `must be at least ${issue.minimum}`;
-    default:
-      return missing ? "is required" : undefined;
-  }
 }

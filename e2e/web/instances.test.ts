@@ -183,3 +183,26 @@ test("the terminal has colour, follows the window, lets the keyboard out and rec
   await page.getByRole("link", { name: "Open", exact: true }).click();
   await expect((await opened).locator("body")).toContainText(`${agent.id}-0`);
 });
+
+test("what is too long or given twice is refused in plain words, by its field", async ({ page, agent }) => {
+  const alert = page.getByRole("dialog").getByRole("alert");
+  page.expectRefusal(400);
+  page.expectRefusal(413);
+  await page.goto("/instances");
+  await chooseAction(page, agent.name, "Edit");
+  for (const [length, message] of [
+    [600_000, "Description (optional): is too long"],
+    [2001, "Description: must be at most 2000 characters"],
+  ]) {
+    await field(page, "Description (optional)").fill("word ".repeat(length).slice(0, length));
+    await button(page, "Save").click();
+    await expect(alert).toContainText(message);
+  }
+  await field(page, "Description (optional)").fill("");
+  for (const index of [1, 2]) {
+    await button(page, "Add environment variable").click();
+    await field(page, `Variable ${index} name`).fill("TWICE");
+  }
+  await button(page, "Save").click();
+  await expect(alert).toContainText("Variable 2 name: TWICE is given twice");
+});

@@ -1,6 +1,6 @@
 import type { AuditEntry, FieldChange, NamedAgent } from "@humr/lib/onecli/audit";
 
-type Change = Extract<AuditEntry, { kind: "change" }>;
+type Change = Pick<Extract<AuditEntry, { kind: "change" }>, "action" | "changes" | "granted" | "revoked">;
 
 const FIELDS: Partial<Record<string, string>> = {
   hostPattern: "Host",

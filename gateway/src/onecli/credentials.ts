@@ -11,7 +11,7 @@ import {
   type UpdateSecret,
 } from "@humr/lib/onecli/secrets";
 import { z } from "zod";
-import { idSchema } from "../inputs.ts";
+import { idSchema, namedOnce } from "../inputs.ts";
 import {
   accessFields,
   toAgentAccess,
@@ -22,7 +22,7 @@ import {
 } from "./scope.ts";
 
 const kind = "credential";
-const envMappings = z.array(envMappingSchema).max(32).optional();
+const envMappings = z.array(envMappingSchema).max(32).superRefine(namedOnce("envName")).optional();
 
 export const addCredentialSchema = createSecretSchema
   .omit({ metadata: true, access: true })

@@ -9,7 +9,7 @@ import { requestIdField, versionField } from "@humr/lib/onecli/common";
 import { versionOf, type Editable } from "@humr/lib/version";
 import { z } from "zod";
 import { ApiError } from "../errors.ts";
-import { idSchema } from "../inputs.ts";
+import { idSchema, namedOnce } from "../inputs.ts";
 import type { InstanceKeys } from "../onecli/scope.ts";
 import type { Cluster, OwnedInstance } from "./cluster.ts";
 import { requireVersion, type Edit, type User } from "./owned-store.ts";
@@ -21,7 +21,7 @@ const KEY_WAIT_MS = 10_000;
 const editableFields = z.strictObject({
   name: displayNameSchema.min(1, "must not be empty"),
   description: descriptionSchema.optional(),
-  env: userEnvSchema.optional(),
+  env: userEnvSchema.superRefine(namedOnce("name")).optional(),
 });
 export const createInstanceSchema = editableFields.extend({
   templateName: idSchema.trim(),

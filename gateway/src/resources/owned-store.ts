@@ -93,7 +93,7 @@ export class OwnedStore<Spec extends { name?: string | undefined }, Status> {
     const owner = ownerMetadata(user.sub);
     const metadata = { ...owner, labels: { ...labels, ...owner.labels, [LABEL.type]: this.#kind.type } };
     const data = { [SPEC_KEY]: formatYaml(spec) };
-    requireValid({ metadata: { ...metadata, name: newName() }, data });
+    requireValid({ metadata: { ...metadata, name: newName() }, data }, spec);
     const created = await this.#attempt(async () => {
       const { name, earlier } = await this.#chooseName(user, creation);
       if (earlier) return this.#requireSame(earlier, { metadata: { ...metadata, name }, data });
@@ -114,7 +114,7 @@ export class OwnedStore<Spec extends { name?: string | undefined }, Status> {
       const item = await this.#getForWrite(user, id, isRetry || isExact);
       const { spec, annotations } = edit(item);
       const data = spec && { [SPEC_KEY]: formatYaml(spec) };
-      if (data) requireValid({ metadata: item.metadata, data });
+      if (data) requireValid({ metadata: item.metadata, data }, spec);
       const { resourceVersion } = item.metadata;
       return this.cache.collection.patch(id, { metadata: { resourceVersion, annotations }, data });
     });
@@ -213,8 +213,18 @@ function isVisible({ owner, metadata }: Pick<Owned<unknown, unknown>, "owner" | 
   return owner.subject === user.sub && !metadata.deletionTimestamp;
 }
 
+function largestField(spec: object): string {
+  const sizes = Object.entries(spec).map(([field, value]) => ({ field, size: JSON.stringify([value]).length }));
+  return sizes.sort((one, other) => other.size - one.size)[0]?.field ?? "input";
+}
+
 /** The webhook's own check, so that a refusal reads the same and costs no call. */
-function requireValid(configMap: ConfigMap): void {
-  const { faults } = checkConfigMap(configMap);
+function requireValid(configMap: ConfigMap, spec: object): void {
+  // Since we wrote the spec, all that can be wrong with it as a whole is its size.
+  const faults = checkConfigMap(configMap).faults.map((fault) =>
+    fault.field === SPEC_KEY
+      ? { field: largestField(spec), message: `is too long: the whole ${fault.message}` }
+      : fault,
+  );
   if (faults.length > 0) throw new ApiError("InvalidInput", describeFindings(faults).replaceAll(`${SPEC_KEY}: `, ""));
 }

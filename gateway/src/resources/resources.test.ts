@@ -174,3 +174,12 @@ test("a deletion that another replica announces shows before the watch brings it
   expect(await listAfterDeletionOf("an earlier one of that name")).toHaveLength(1);
   expect(await listAfterDeletionOf("now")).toEqual([]);
 });
+
+test("a spec that is too large is refused by the field that makes it so", async () => {
+  const store = new OwnedStore(kind, {}, { onNotice: () => undefined }, {});
+  const env = Array.from({ length: 30 }, (_, n) => ({ name: `A${n}`, value: "x".repeat(10_000) }));
+  const creation = { newName: () => "inst-1", spec: { version, templateName: "shell", description: "Long", env } };
+  await expect(store.create({ sub: "alice" }, creation)).rejects.toThrow(
+    "env: is too long: the whole is larger than 256 KiB",
+  );
+});

@@ -34,7 +34,9 @@ test.each([
 
 test.each([
   ["There is no such rule.", [{ text: "There is no such rule." }]],
-  ["hostPattern: is not a host; try one", [{ path: "hostPattern", text: "Host pattern: is not a host; try one" }]],
+  ["hostPattern: is not a host; try one", [{ path: "hostPattern", text: "Host: is not a host; try one" }]],
+  ["injectionConfig.valueFormat: must contain {value}", [{ path: "format", text: "Format: must contain {value}" }]],
+  ["envMappings.0.envName: is odd", [{ path: "envNames", text: "Placeholder variables: is odd" }]],
   [
     "env.0.name: is taken; quietHours[1].endTime: must differ",
     [

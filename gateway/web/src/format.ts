@@ -73,12 +73,30 @@ export function formatHost({ host, port }: { host: string; port: number }): stri
   return formatAuthority({ host, port: port === 443 || port === 80 ? undefined : port });
 }
 
+/** The API's fields that a form calls something else, and the form's own name for one that it keeps differently. */
+const LABELS: [path: RegExp, label: string, formPath?: string][] = [
+  [/^hostPattern$/, "Host"],
+  [/^pathPattern$/, "Path"],
+  [/^injectionConfig\.(value|param)Format$/, "Format", "format"],
+  [/^injectionConfig\.headerName$/, "Header name", "field"],
+  [/^injectionConfig\.paramName$/, "Parameter name", "field"],
+  [/^injectionConfig\.basicUsername$/, "User name", "field"],
+  [/^envMappings\b/, "Placeholder variables", "envNames"],
+  [/^env$/, "Environment variables"],
+  [/^rateLimit$/, "Requests"],
+  [/^timezone$/, "Time zone"],
+  [/^instanceId$/, "Instance"],
+  [/^templateName$/, "Template"],
+];
+
 /** Turns the API's `hostPattern: …; env.0.name: …` into the fields at fault and a line for each. */
 export function parseFaults(message: string): { path?: string; text: string }[] {
   return message.split(/; (?=[a-z][\w.[\]]*: )/).map((fault) => {
     const [, field, rest = ""] = /^([a-z][\w.[\]]*): (.*)$/s.exec(fault) ?? [];
     if (!field) return { text: capitalize(fault) };
     const path = field.replace(/\[(\d+)\]/g, ".$1");
+    const known = LABELS.find(([pattern]) => pattern.test(path));
+    if (known) return { path: known[2] ?? path, text: `${known[1]}: ${rest}` };
     const label = path.replace(/^env\./, "variable.").replace(/\.(\d+)/g, (_, index) => ` ${Number(index) + 1}`);
     return { path, text: `${toWords(label)}: ${rest}` };
   });

@@ -1,4 +1,5 @@
 import type { AccessClaims } from "@humr/lib/oidc/verifier";
+import "@humr/lib/plain-errors";
 import type { Request, Response } from "express";
 import { z } from "zod";
 import { invalid } from "../errors.ts";
@@ -43,7 +44,7 @@ export const asId = (text: unknown): string => z.guid().safeParse(text).data?.to
 
 /** @throws RequestError that names the first fault, and never quotes a value. */
 export function parse<Value>(schema: z.ZodType<Value>, input: unknown): Value {
-  const result = schema.safeParse(input, { error: (issue) => (issue.input === undefined ? "is required" : undefined) });
+  const result = schema.safeParse(input);
   if (result.success) return result.data;
   const [issue] = result.error.issues;
   if (issue?.path.length) throw invalid(`${issue.path.join(".")}: ${issue.message}`);

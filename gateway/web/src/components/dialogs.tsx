@@ -5,7 +5,7 @@ import { CircleAlert, TriangleAlert } from "lucide-react";
 import { createContext, use, useRef, useState, type ReactNode, type SubmitEvent } from "react";
 import { useLocation } from "react-router";
 import { ClashError } from "../api/edit.ts";
-import { locksOut, messageOf } from "../api/errors.ts";
+import { locksOut, messageOf, reasonOf, RequestError } from "../api/errors.ts";
 import { parseFaults } from "../format.ts";
 import classes from "./components.module.css";
 import { LeaveGuard } from "./leave-guard.tsx";
@@ -57,6 +57,15 @@ interface FormDialogProps {
 
 const faultsOf = (error: unknown): ReturnType<typeof parseFaults> =>
   error instanceof ClashError ? [] : parseFaults(messageOf(error));
+
+/** The gateway refuses a request that is too large without reading it, so only the form can tell which field it was. */
+function blameLongest(form: HTMLFormElement | null, error: unknown): unknown {
+  if (!form || reasonOf(error) !== "TooLarge") return error;
+  const fields = [...form.querySelectorAll<HTMLInputElement | HTMLTextAreaElement>("input, textarea")];
+  const [longest] = fields.sort((one, other) => other.value.length - one.value.length);
+  const label = longest?.ariaLabel ?? longest?.labels?.[0]?.firstChild?.textContent;
+  return label ? new RequestError("TooLarge", `${label}: is too long. ${messageOf(error)}`) : error;
+}
 
 function Failure({ error }: { error: unknown }): ReactNode {
   if (error instanceof ClashError) {
@@ -131,7 +140,7 @@ export function FormDialog({
         });
       }
       form?.setErrors(Object.fromEntries(faultsOf(error).flatMap(({ path }) => (path ? [[path, true]] : []))));
-      setFailure({ error });
+      setFailure({ error: blameLongest(element.current, error) });
       setPending(false);
     });
   };

@@ -35,7 +35,7 @@ export const describeSleep = ({ idleTimeoutSeconds }: Template): string =>
 function Fields({ form, children }: { form: Form; children?: ReactNode }): ReactNode {
   return (
     <>
-      <TextInput label="Name" required maxLength={200} data-autofocus {...form.getInputProps("name")} />
+      <TextInput label="Name" required data-autofocus {...form.getInputProps("name")} />
       {children}
       <Textarea label="Description (optional)" rows={2} {...form.getInputProps("description")} />
       <Stack gap="xs" role="group" aria-label="Environment variables" align="flex-start">

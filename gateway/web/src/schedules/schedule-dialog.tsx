@@ -245,7 +245,7 @@ function ScheduleEditor({ form, submit, schedule }: EditorProps): ReactNode {
       <div className={classes.editor}>
         <Stack>
           <Group grow align="flex-start" gap="sm">
-            <TextInput label="Name" required maxLength={200} data-autofocus {...form.getInputProps("name")} />
+            <TextInput label="Name" required data-autofocus {...form.getInputProps("name")} />
             {!schedule && (
               <NativeSelect label="Instance" data={instanceOptions(instances)} {...form.getInputProps("instanceId")} />
             )}
