@@ -3,6 +3,7 @@ import { ChevronLeft, SearchX, type LucideIcon } from "lucide-react";
 import type { ReactNode } from "react";
 import { Link } from "react-router";
 import classes from "./components.module.css";
+import { Folded } from "./folded.tsx";
 
 interface Heading {
   title: string;
@@ -40,9 +41,11 @@ export function Page({
               {badge}
             </Group>
             {description && (
-              <Text c="dimmed" mt={4} maw="46rem">
-                {description}
-              </Text>
+              <Folded>
+                <Text c="dimmed" mt={4} maw="46rem">
+                  {description}
+                </Text>
+              </Folded>
             )}
           </Box>
           {actions && <Group gap="xs">{actions}</Group>}

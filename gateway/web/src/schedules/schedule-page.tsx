@@ -6,6 +6,7 @@ import { useParams } from "react-router";
 import { trpc } from "../api/client.ts";
 import type { Schedule } from "../api/types.ts";
 import { DataTable, Detail, type Column } from "../components/data-table.tsx";
+import { Folded } from "../components/folded.tsx";
 import { Loaded } from "../components/loaded.tsx";
 import { Columns, Empty, Facts, NotFound, Page, Section } from "../components/page.tsx";
 import { Status } from "../components/status.tsx";
@@ -62,7 +63,11 @@ function ScheduleView({ schedule }: { schedule: Schedule }): ReactNode {
           <Facts
             facts={{
               Instance: <InstanceLink id={schedule.instanceId} />,
-              Task: schedule.task && <span className="lines">{schedule.task}</span>,
+              Task: schedule.task && (
+                <Folded>
+                  <span className="lines">{schedule.task}</span>
+                </Folded>
+              ),
               Rule: <span className="mono">{schedule.type === "rrule" ? schedule.rrule : schedule.cron}</span>,
               "Time zone": schedule.timezone,
               "Quiet hours": describeQuietHours(schedule),

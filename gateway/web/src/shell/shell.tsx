@@ -1,9 +1,9 @@
 import { Alert, AppShell, Badge, Burger, Container, Group, Stack, Text } from "@mantine/core";
-import { useDebouncedValue } from "@mantine/hooks";
+import { useDebouncedValue, useWindowEvent } from "@mantine/hooks";
 import { useQuery } from "@tanstack/react-query";
 import { Activity, Boxes, CalendarClock, Hand, KeyRound, Plug, Shield, WifiOff } from "lucide-react";
 import { Suspense, useState, type ReactNode } from "react";
-import { Link, NavLink, Outlet, ScrollRestoration } from "react-router";
+import { Link, NavLink, Outlet, ScrollRestoration, useLocation } from "react-router";
 import { trpc } from "../api/client.ts";
 import { useLiveUpdates } from "../api/live.ts";
 import type { Me } from "../api/types.ts";
@@ -51,7 +51,12 @@ function PendingCount({ count }: { count: number }): ReactNode {
 }
 
 export function Shell({ me }: { me: Me }): ReactNode {
-  const [menuOpen, setMenuOpen] = useState(false);
+  // The menu covers the page on a phone, so going anywhere closes it: by the logo or Back too.
+  const location = useLocation();
+  const [openedAt, setOpenedAt] = useState<string>();
+  if (openedAt !== undefined && openedAt !== location.key) setOpenedAt(undefined);
+  const menuOpen = openedAt === location.key;
+  useWindowEvent("keydown", ({ key }) => key === "Escape" && setOpenedAt(undefined));
   const [stale] = useDebouncedValue(useLiveUpdates(), WARN_AFTER_MS);
   const pending = useQuery(trpc.approvals.list.queryOptions()).data?.length ?? 0;
 
@@ -68,7 +73,7 @@ export function Shell({ me }: { me: Me }): ReactNode {
         <Group h="100%" px="md" gap="xs">
           <Burger
             opened={menuOpen}
-            onClick={() => setMenuOpen(!menuOpen)}
+            onClick={() => setOpenedAt(menuOpen ? undefined : location.key)}
             size="sm"
             aria-label="Navigation"
             aria-expanded={menuOpen}
@@ -88,7 +93,7 @@ export function Shell({ me }: { me: Me }): ReactNode {
                 {group}
               </Text>
               {links.map(({ to, label, icon: Icon }) => (
-                <NavLink key={to} to={to} className={classes.link} onClick={() => setMenuOpen(false)}>
+                <NavLink key={to} to={to} className={classes.link}>
                   <Icon size={18} /> {label}
                   {to === "/approvals" && <PendingCount count={pending} />}
                 </NavLink>
