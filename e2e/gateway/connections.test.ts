@@ -14,7 +14,7 @@ test("an agent acts with a connected account while it is granted, and disconnect
   const instance = await api.instances.create.mutate({ name: "Agent", templateName: "shell" });
   const askWho = () => inAgent(instance.id, `curl --silent --write-out ' %{http_code}' ${USERINFO}`);
   const authorizedClients = async () =>
-    (await keycloakAdmin("GET", `/users/${sub}/sessions`)).flatMap(({ clients }) => Object.values(clients));
+    (await keycloakAdmin("GET", `/users/${sub}/consents`)).map(({ clientId }) => clientId);
 
   const { oauth, connection: id } = await connectKeycloak(user, "scope=address");
   expect(oauth).toBe("connected");
@@ -27,6 +27,12 @@ test("an agent acts with a connected account while it is granted, and disconnect
   expect(await askWho()).toMatch(/ 401$/);
   await api.connections.setAccess.mutate({ id, instanceIds: [instance.id] });
   await expect.poll(askWho).toContain(`"preferred_username":"${username}"`);
+
+  // The login in which it was connected ends, and the connection does not.
+  const sessions = await keycloakAdmin("GET", `/users/${sub}/sessions`);
+  const login = sessions.find(({ clients }) => Object.values(clients).includes("humr-connect-demo"));
+  await keycloakAdmin("DELETE", `/sessions/${login.id}`);
+  expect(await askWho()).toContain(`"preferred_username":"${username}"`);
 
   expect(await authorizedClients()).toContain("humr-connect-demo");
   await api.connections.disconnect.mutate({ id });

@@ -147,4 +147,40 @@ test("an account is connected with chosen scopes, used, reconnected and disconne
   await chooseAction(page, ann.username, "Disconnect");
   await submit(page, "Disconnect");
   await expect(page.getByText("No accounts connected")).toBeVisible();
+  await expect(page.getByText("is connected")).toHaveCount(0);
+});
+
+test("a key of several lines is refused, a kind keeps the host, and an expired key is revived", async ({
+  page,
+  ann,
+}) => {
+  await page.goto("/credentials");
+  await button(page, "Add credential").click();
+  await field(page, "Host").fill("llm.example.com");
+  await page.getByRole("radiogroup", { name: "Kind" }).getByText("OpenAI").click();
+  await expect(field(page, "Host")).toHaveValue("llm.example.com");
+
+  await page.context().grantPermissions(["clipboard-write"]);
+  const value = page.getByLabel("Value", { exact: false });
+  async function paste(text) {
+    await page.evaluate((copied) => navigator.clipboard.writeText(copied), text);
+    await value.press("ControlOrMeta+v");
+  }
+  await paste("first\nsecond");
+  await expect(page.getByRole("alert")).toContainText("line break");
+  await value.fill("first\r\nsecond");
+  await expect(value).toHaveValue("");
+  await paste("whole\n");
+  await expect(value).toHaveValue("whole");
+  await expect(page.getByRole("alert")).toHaveCount(0);
+  await button(page, "Cancel").click();
+
+  const injectionConfig = { headerName: "X-Key", expiresAt: 1 };
+  await ann.api.credentials.add.mutate({ name: "Lapsed", value: "old", hostPattern: "example.com", injectionConfig });
+  await expect(row(page, "Lapsed")).toContainText("Expired");
+  await checkPage(page, "credential-expired");
+  await chooseAction(page, "Lapsed", "Replace value");
+  await page.getByRole("dialog").locator("input[type=password]").fill("new");
+  await submit(page, "Replace");
+  await expect(row(page, "Lapsed")).not.toContainText("Expired");
 });

@@ -65,10 +65,11 @@ test("a held request appears live for its owner, who approves or denies it", asy
   await startRule(page, marked("Ask"), "/held", "Ask me first");
   await submit(page, "Create");
 
-  const approved = statusOf(agent, "/held", `--data '${marked("Body")}'`);
+  const approved = statusOf(agent, "/held", `--header 'X-Api-Key: private' --data '${marked("Body")}'`);
   await expect(page.getByRole("link", { name: "Approvals 1 pending" })).toBeVisible();
   await goTo(page, "Approvals");
   await expect(page.getByRole("article")).toContainText(marked("Body"));
+  await expect(page.getByRole("article")).toContainText(/Other headers\s*x-api-key/);
   await expect(bensPage.getByText("Nothing is waiting")).toBeVisible();
   await checkPage(page, "approvals");
   await button(page, "Approve").click();
@@ -129,4 +130,30 @@ test("activity is charted, filtered and exported, and a refusal becomes an allow
   await checkPage(page, "changes");
   await bensPage.goto("/activity");
   await expect(bensPage.getByText("No activity")).toBeVisible();
+});
+
+test("a deletion is its owner's and has a name, and the chart and the list move on together", async ({
+  page,
+  ann,
+  agent,
+}) => {
+  const { id } = await ann.api.instances.create.mutate({
+    name: "Short-lived",
+    templateName: "shell",
+    desiredState: "hibernated",
+  });
+  await ann.api.rules.setDefault.mutate({ instanceId: id, defaultAction: "block" });
+  await ann.api.instances.delete.mutate({ id });
+  await statusOf(agent, "/fading");
+  await page.clock.install();
+  await page.goto("/activity?show=changes");
+  await expect(row(page, "Instance deleted").filter({ hasText: "Short-lived" }).getByRole("cell").nth(2)).toHaveText(
+    "You",
+  );
+
+  await page.goto("/activity?range=1h");
+  await expect(row(page, "/fading")).toBeVisible();
+  await page.clock.fastForward("02:00:00");
+  await expect(page.getByRole("img", { name: "Requests over time: 0 allowed, 0 refused" })).toBeVisible();
+  await expect(page.getByText("No activity")).toBeVisible();
 });

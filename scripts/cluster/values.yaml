@@ -75,7 +75,8 @@ oauthProviders:
     revokeUrl: http://humr-keycloak.humr.svc:8080/realms/humr/protocol/openid-connect/revoke
     accountUrl: http://humr-keycloak.humr.svc:8080/realms/humr/protocol/openid-connect/userinfo
     accountLabelField: preferred_username
-    requiredScopes: [openid]
+    # Without offline_access, the token would end with the user's login.
+    requiredScopes: [openid, offline_access]
     scopes:
       - { scope: phone, description: Read your phone number, default: true }
       - { scope: address, description: Read your address }

@@ -1,18 +1,18 @@
-import { Button, Group, NativeSelect, TextInput } from "@mantine/core";
+import { Button, Group, NativeSelect, Text, TextInput } from "@mantine/core";
 import { useDebouncedCallback } from "@mantine/hooks";
-import { keepPreviousData, useQuery } from "@tanstack/react-query";
+import { useQuery } from "@tanstack/react-query";
 import { Download, Search } from "lucide-react";
 import { useState, type ReactNode } from "react";
 import { useSearchParams } from "react-router";
-import { POLLED, trpc } from "../api/client.ts";
+import { trpc } from "../api/client.ts";
 import { Loaded } from "../components/loaded.tsx";
 import { Card, Page } from "../components/page.tsx";
-import { useNow } from "../components/time.tsx";
 import { useGrantables } from "../credentials/access.tsx";
 import { instanceOptions, useInstances } from "../instances/instance.tsx";
 import { Chart } from "./chart.tsx";
 import { Entries } from "./entries.tsx";
-import { exportUrl, RANGES, readView, SHOWN, windowOf, type View } from "./filters.ts";
+import { exportUrl, RANGES, readView, SHOWN, type View } from "./filters.ts";
+import { RENEWED_BY_PAGE, usePeriod, type Period } from "./period.ts";
 
 const TYPING_MS = 300;
 
@@ -82,9 +82,9 @@ function Filters({ view: { range, kind } }: { view: View }): ReactNode {
   );
 }
 
-function Counts({ view: { range, filter } }: { view: View }): ReactNode {
-  const input = { ...filter, ...windowOf(range, useNow(POLLED.refetchInterval)), buckets: range.buckets };
-  const counts = useQuery(trpc.audit.counts.queryOptions(input, { ...POLLED, placeholderData: keepPreviousData }));
+function Counts({ view: { range, filter }, period: { from, to } }: { view: View; period: Period }): ReactNode {
+  const input = { ...filter, from, to, buckets: range.buckets };
+  const counts = useQuery(trpc.audit.counts.queryOptions(input, RENEWED_BY_PAGE));
   return (
     <Card>
       <Loaded query={counts}>{(data) => <Chart counts={data} />}</Loaded>
@@ -94,9 +94,7 @@ function Counts({ view: { range, filter } }: { view: View }): ReactNode {
 
 export function ActivityPage(): ReactNode {
   const view = readView(useSearchParams()[0]);
-  // The list keeps its beginning while the page is open. A moving one would throw away the older pages.
-  const [openedAt] = useState(Date.now);
-  const { from } = windowOf(view.range, openedAt);
+  const period = usePeriod(view);
   return (
     <Page
       title="Activity"
@@ -104,7 +102,7 @@ export function ActivityPage(): ReactNode {
       actions={
         <Button
           component="a"
-          href={exportUrl(view, from)}
+          href={exportUrl(view, period.from)}
           download
           variant="default"
           leftSection={<Download size={16} />}
@@ -114,9 +112,17 @@ export function ActivityPage(): ReactNode {
       }
     >
       <Filters view={view} />
-      {view.kind === "request" && <Counts view={view} />}
+      {period.isPaused && (
+        <Group justify="space-between">
+          <Text c="dimmed">This page holds still while you read older entries.</Text>
+          <Button variant="default" size="xs" onClick={period.resume}>
+            Show the latest
+          </Button>
+        </Group>
+      )}
+      {view.kind === "request" && <Counts view={view} period={period} />}
       <Card>
-        <Entries view={view} from={from} />
+        <Entries view={view} from={period.from} onPageBack={period.pause} />
       </Card>
     </Page>
   );

@@ -1,8 +1,8 @@
-import { Button, Center } from "@mantine/core";
-import { keepPreviousData, useInfiniteQuery, useQuery } from "@tanstack/react-query";
+import { Button, Center, Text } from "@mantine/core";
+import { useInfiniteQuery, useQuery } from "@tanstack/react-query";
 import { Activity } from "lucide-react";
 import type { ReactNode } from "react";
-import { POLLED, trpc } from "../api/client.ts";
+import { trpc } from "../api/client.ts";
 import type { AuditEntry, RequestEntry, Rule } from "../api/types.ts";
 import { DataTable, Detail, type Column } from "../components/data-table.tsx";
 import { useOpenDialog } from "../components/dialogs.tsx";
@@ -10,10 +10,11 @@ import { Loaded } from "../components/loaded.tsx";
 import { Empty } from "../components/page.tsx";
 import { Status, type StatusLook } from "../components/status.tsx";
 import { useGrantables } from "../credentials/access.tsx";
-import { formatDateTime, formatElapsed, formatHost, toWords } from "../format.ts";
+import { formatDateTime, formatElapsed, formatHost, plural, toWords } from "../format.ts";
 import { InstanceLink } from "../instances/instance.tsx";
 import { RuleDialog } from "../rules/rule-dialog.tsx";
 import type { View } from "./filters.ts";
+import { RENEWED_BY_PAGE } from "./period.ts";
 
 type ChangeEntry = Exclude<AuditEntry, RequestEntry>;
 
@@ -33,9 +34,26 @@ const DECISIONS: Record<RequestEntry["decision"], StatusLook> = {
   invalid_request: { label: "Invalid request", color: "yellow" },
 };
 
-function CredentialName({ id }: { id: string | null }): ReactNode {
+function CredentialNames({ credentials }: Pick<RequestEntry, "credentials">): ReactNode {
   const { data } = useGrantables();
-  return id && data && <Detail>with {data.find((item) => item.id === id)?.name ?? "a deleted credential"}</Detail>;
+  const names = credentials.map(({ id, name }) => {
+    const current = data?.find((item) => item.id === id);
+    return current?.name ?? (name && data ? `${name} (deleted)` : name) ?? "a deleted credential";
+  });
+  return names.length > 0 && <Detail>with {names.join(" and ")}</Detail>;
+}
+
+function Instance({ instanceId, instanceName }: Pick<AuditEntry, "instanceId" | "instanceName">): ReactNode {
+  return <InstanceLink id={instanceId} fallback={instanceName ? `${instanceName} (deleted)` : undefined} />;
+}
+
+/** A count that had no room for its host may have had none for its instance either. */
+const isOfMany = ({ host, instanceId, instanceName }: RequestEntry): boolean => !host && !instanceId && !instanceName;
+
+/** What the operator does to an instance is at someone's word, and only of a deletion is it told whose. */
+function actorOf({ actor, action }: ChangeEntry): string {
+  if (actor === "owner") return "You";
+  return action === "instance.deleted" || action === "instance.created" ? "You or an administrator" : "Humr";
 }
 
 const REQUEST_COLUMNS: Column<RequestEntry>[] = [
@@ -44,27 +62,27 @@ const REQUEST_COLUMNS: Column<RequestEntry>[] = [
     wide: true,
     cell: (entry) => (
       <>
-        <span className="mono">
-          {entry.method} {formatHost(entry)}
-          {entry.path}
-        </span>
-        <CredentialName id={entry.credentialId} />
+        {entry.count !== null && (
+          <Text fw={500}>
+            {plural(entry.count, "request")} in this minute{!entry.host && ", to other hosts"}
+          </Text>
+        )}
+        <span className="mono">{entry.host && `${entry.method} ${formatHost(entry)}${entry.path}`}</span>
+        <CredentialNames credentials={entry.credentials} />
       </>
     ),
   },
   {
     title: "Result",
     tight: true,
-    cell: ({ decision, status, durationMs }) => (
+    cell: ({ decision, status, durationMs, count }) => (
       <>
         <Status {...DECISIONS[decision]} />
-        <Detail>
-          {status ?? "No answer"} · {formatElapsed(durationMs)}
-        </Detail>
+        <Detail>{count === null ? `${status ?? "No answer"} · ${formatElapsed(durationMs)}` : status}</Detail>
       </>
     ),
   },
-  { title: "Instance", cell: ({ instanceId }) => <InstanceLink id={instanceId} /> },
+  { title: "Instance", cell: (entry) => (isOfMany(entry) ? "Several" : <Instance {...entry} />) },
   { title: "Time", tight: true, cell: ({ at }) => formatDateTime(at) },
 ];
 
@@ -72,10 +90,17 @@ const CHANGE_COLUMNS: Column<ChangeEntry>[] = [
   { title: "Change", cell: ({ action }) => toWords(action) },
   {
     title: "Subject",
-    cell: ({ action, targetName, instanceId }) =>
-      instanceId && action.startsWith("instance.") ? <InstanceLink id={instanceId} /> : targetName,
+    wide: true,
+    cell: (entry) => (
+      <>
+        {entry.action.startsWith("instance.") ? <Instance {...entry} /> : entry.targetName}
+        {entry.details.map((line) => (
+          <Detail key={line}>{line}</Detail>
+        ))}
+      </>
+    ),
   },
-  { title: "By", tight: true, cell: ({ actor }) => (actor === "owner" ? "You" : "Humr") },
+  { title: "By", tight: true, cell: actorOf },
   { title: "Time", tight: true, cell: ({ at }) => formatDateTime(at) },
 ];
 
@@ -93,7 +118,7 @@ function Remedy({ entry }: { entry: RequestEntry }): ReactNode {
   const { decision, instanceId, ruleId } = entry;
   const rules = useQuery(trpc.rules.list.queryOptions()).data ?? [];
   const rule = rules.find(({ id }) => id === ruleId);
-  if (decision === "blocked_by_default" && instanceId) {
+  if (decision === "blocked_by_default" && instanceId && entry.host) {
     if (rules.some((each) => allowsHost(each, entry))) return <Detail>Now allowed</Detail>;
     const allow = {
       name: `Allow ${entry.host}`.slice(0, 255),
@@ -115,19 +140,26 @@ function Remedy({ entry }: { entry: RequestEntry }): ReactNode {
   );
 }
 
-export function Entries({ view: { kind, filter }, from }: { view: View; from: string }): ReactNode {
+interface Props {
+  view: View;
+  from: string;
+  onPageBack: () => void;
+}
+
+export function Entries({ view: { kind, filter }, from, onPageBack }: Props): ReactNode {
   const pages = useInfiniteQuery(
     trpc.audit.list.infiniteQueryOptions(
       { ...filter, kind, from },
       {
         getNextPageParam: ({ nextCursor }) => nextCursor,
-        placeholderData: keepPreviousData,
-        staleTime: 0,
-        // Someone who has paged back is reading, and new entries would move the rows under them.
-        refetchInterval: ({ state }) => (state.data?.pages.length ?? 0) <= 1 && POLLED.refetchInterval,
+        ...RENEWED_BY_PAGE,
       },
     ),
   );
+  const showOlder = (): void => {
+    onPageBack();
+    void pages.fetchNextPage();
+  };
   const empty = (
     <Empty
       icon={Activity}
@@ -141,6 +173,11 @@ export function Entries({ view: { kind, filter }, from }: { view: View; from: st
         const entries = data.pages.flatMap((page) => page.entries);
         return (
           <>
+            {entries.some((entry) => entry.kind === "request" && entry.count !== null) && (
+              <Text c="dimmed" px="md" pt="md">
+                Your agents made more requests than Humr records one by one for you. The rest are counted by the minute.
+              </Text>
+            )}
             {kind === "request" ? (
               <DataTable
                 label="Requests"
@@ -159,7 +196,7 @@ export function Entries({ view: { kind, filter }, from }: { view: View; from: st
             )}
             {pages.hasNextPage && (
               <Center p="md">
-                <Button variant="default" loading={pages.isFetchingNextPage} onClick={() => void pages.fetchNextPage()}>
+                <Button variant="default" loading={pages.isFetchingNextPage} onClick={showOlder}>
                   Show older
                 </Button>
               </Center>

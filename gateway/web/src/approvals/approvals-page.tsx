@@ -76,6 +76,12 @@ function ApprovalCard({ approval, isGone }: { approval: Approval; isGone: boolea
             Rule: approval.ruleName,
             URL: <span className="mono">{url}</span>,
             Headers: headerLines && <Excerpt text={headerLines} />,
+            "Other headers": approval.hiddenHeaders.length > 0 && (
+              <>
+                <span className="mono">{approval.hiddenHeaders.join(", ")}</span>
+                <Text c="dimmed">These are sent too. Their values are hidden, as they may hold a secret.</Text>
+              </>
+            ),
             "Start of body": bodyPreview && <Excerpt text={bodyPreview} />,
           }}
         />

@@ -87,7 +87,7 @@ export function ConnectionsPage(): ReactNode {
       title="Connections"
       description="Accounts that your agents can act with. Humr keeps their tokens fresh, and out of the agents' reach."
     >
-      <Outcome providers={providers.data ?? []} />
+      <Outcome providers={providers.data ?? []} connections={connections.data ?? []} />
       <Card>
         <Loaded query={connections}>
           {(rows) => (

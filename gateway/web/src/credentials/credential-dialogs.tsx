@@ -1,14 +1,4 @@
-import {
-  Checkbox,
-  Chip,
-  Group,
-  Input,
-  NativeSelect,
-  PasswordInput,
-  Text,
-  TextInput,
-  type PasswordInputProps,
-} from "@mantine/core";
+import { Checkbox, Chip, Group, Input, NativeSelect, Text, TextInput } from "@mantine/core";
 import { useForm, type UseFormReturnType } from "@mantine/form";
 import { notifications } from "@mantine/notifications";
 import { useMutation, useQuery } from "@tanstack/react-query";
@@ -16,11 +6,20 @@ import { useState, type ReactNode } from "react";
 import { client, IN_DIALOG, trpc } from "../api/client.ts";
 import { useEditor, useRequestId } from "../api/edit.ts";
 import type { Part } from "../api/merge.ts";
-import type { Access, Credential, CredentialPreset } from "../api/types.ts";
+import type { Access, Credential } from "../api/types.ts";
 import { FormDialog, PLAIN_TEXT } from "../components/dialogs.tsx";
 import { MoreOptions } from "../components/more-options.tsx";
 import { AccessFields, withoutDeleted } from "./access.tsx";
-import { BLANK, changesDestination, toChanges, toFields, toValues, type CredentialValues } from "./credential-form.ts";
+import {
+  BLANK,
+  changesDestination,
+  toChanges,
+  toFields,
+  toValues,
+  withPreset,
+  type CredentialValues,
+} from "./credential-form.ts";
+import { SecretInput } from "./secret-input.tsx";
 
 type Form = UseFormReturnType<CredentialValues>;
 
@@ -50,18 +49,6 @@ const REPLACE_PARTS: Part<CredentialValues & Pick<Credential, "preview">>[] = [
   { ...DESTINATION, matters: true },
   { label: "The value", keys: ["preview"], matters: true },
 ];
-
-export function SecretInput(props: PasswordInputProps): ReactNode {
-  // "off" does not stop a browser from filling in the user's own password here.
-  return (
-    <PasswordInput
-      label="Value"
-      autoComplete="new-password"
-      description="Stored encrypted. Neither you nor your agents can read it back."
-      {...props}
-    />
-  );
-}
 
 function InjectionFields({ form }: { form: Form }): ReactNode {
   const { sendAs } = form.values;
@@ -124,11 +111,6 @@ export function AddCredentialDialog({ instanceId }: { instanceId?: string }): Re
   const requestId = useRequestId();
   const [access, setAccess] = useState<Access>({ allInstances: false, instanceIds: instanceId ? [instanceId] : [] });
 
-  const choose = ({ type, label, hostPattern, envNames }: CredentialPreset): void => {
-    const named = form.values.name !== "" && !presets.some((preset) => preset.label === form.values.name);
-    form.setValues({ type, hostPattern: hostPattern ?? "", envNames: envNames.join(", ") });
-    if (!named) form.setFieldValue("name", type === "generic" ? "" : label);
-  };
   const submit = async (): Promise<unknown> => {
     const { type, envNames } = form.values;
     const { envMappings, ...fields } = toFields(form.values);
@@ -155,7 +137,7 @@ export function AddCredentialDialog({ instanceId }: { instanceId?: string }): Re
               radius="md"
               variant="outline"
               checked={form.values.type === preset.type}
-              onChange={() => choose(preset)}
+              onChange={() => form.setValues(withPreset(form.values, preset, presets))}
             >
               {preset.label}
             </Chip>

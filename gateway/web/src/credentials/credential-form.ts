@@ -1,5 +1,5 @@
 import { changedFields } from "../api/merge.ts";
-import type { Credential, Inputs } from "../api/types.ts";
+import type { Credential, CredentialPreset, Inputs } from "../api/types.ts";
 
 type Update = Omit<Inputs["credentials"]["update"], "id">;
 type Injection = Credential["injectionConfig"];
@@ -23,6 +23,7 @@ export const BLANK: CredentialValues = {
   ...{ sendAs: "bearer", field: "", format: "{value}", envNames: "", allowPlainHttp: false },
 };
 
+const MAX_DATE_MS = 8.64e15;
 const BEARER = { headerName: "Authorization", valueFormat: "Bearer {value}" };
 
 function injectionValues(config: Injection): Partial<CredentialValues> {
@@ -49,6 +50,30 @@ export function toValues(credential: Credential): CredentialValues {
     envNames,
     ...injectionValues(injectionConfig),
   };
+}
+
+function presetValues({ type, label, hostPattern, envNames }: CredentialPreset): Partial<CredentialValues> {
+  return { name: type === "generic" ? "" : label, hostPattern: hostPattern ?? "", envNames: envNames.join(", ") };
+}
+
+/** A kind fills in what is blank, or what the kind before it filled in. What the user typed stays. */
+export function withPreset(
+  values: CredentialValues,
+  chosen: CredentialPreset,
+  presets: CredentialPreset[],
+): CredentialValues {
+  const before = presets.filter(({ type }) => type === values.type).map(presetValues)[0];
+  const next = { ...values, type: chosen.type };
+  for (const field of ["name", "hostPattern", "envNames"] as const) {
+    if (values[field].trim() === "" || values[field] === before?.[field])
+      next[field] = presetValues(chosen)[field] ?? "";
+  }
+  return next;
+}
+
+/** Unix milliseconds, if the credential has an expiry. */
+export function expiryOf({ injectionConfig }: Pick<Credential, "injectionConfig">): number | undefined {
+  return injectionConfig?.expiresAt === undefined ? undefined : Math.min(injectionConfig.expiresAt * 1000, MAX_DATE_MS);
 }
 
 function toInjection({ sendAs, field, format }: CredentialValues, expiresAt?: number): Injection {

@@ -10,16 +10,33 @@ import { DeleteDialog, useOpenDialog } from "../components/dialogs.tsx";
 import { Loaded } from "../components/loaded.tsx";
 import { Card, Empty, Page } from "../components/page.tsx";
 import { RowMenu } from "../components/row-menu.tsx";
+import { Status } from "../components/status.tsx";
+import { useNow } from "../components/time.tsx";
+import { formatRelative } from "../format.ts";
 import { AccessButton, fromCredential, GRANT_COLUMNS } from "./access.tsx";
 import { AddCredentialDialog, EditCredentialDialog, ReplaceValueDialog } from "./credential-dialogs.tsx";
+import { expiryOf } from "./credential-form.ts";
+
+function Expiry({ credential }: { credential: Credential }): ReactNode {
+  const [now, expiresAt] = [useNow(10_000), expiryOf(credential)];
+  if (expiresAt === undefined) return null;
+  if (expiresAt > now) return <Detail>Expires {formatRelative(expiresAt, now)}</Detail>;
+  return (
+    <>
+      <Status label="Expired" color="red" />
+      <Detail>Requests that need it are refused until you replace its value.</Detail>
+    </>
+  );
+}
 
 const COLUMNS: Column<Credential>[] = [
   {
     title: "Name",
-    cell: ({ name, preview }) => (
+    cell: (credential) => (
       <>
-        <Text fw={500}>{name}</Text>
-        <Detail>{preview}</Detail>
+        <Text fw={500}>{credential.name}</Text>
+        <Detail>{credential.preview}</Detail>
+        <Expiry credential={credential} />
       </>
     ),
   },

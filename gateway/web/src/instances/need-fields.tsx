@@ -5,7 +5,7 @@ import { trpc } from "../api/client.ts";
 import type { Credential, Rule, Template } from "../api/types.ts";
 import { PLAIN_TEXT } from "../components/dialogs.tsx";
 import { Status } from "../components/status.tsx";
-import { SecretInput } from "../credentials/credential-dialogs.tsx";
+import { SecretInput } from "../credentials/secret-input.tsx";
 import { blocksOf, fits, hostAmong, isBlockedByAdmin, needsOf, type Need } from "./needs.ts";
 import type { Plan } from "./setup.ts";
 
