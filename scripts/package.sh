@@ -5,6 +5,7 @@ source "$(dirname "$0")/common.sh"
 cd "$ROOT"
 
 OUTPUT=${HUMR_PACKAGE_DIR:-$ROOT/.cluster/package}
+PTY=@lydell/node-pty
 VERSION=$(node --print 'require("./package.json").version')
 
 # Built beside the checkout's own dist/, which may be in use.
@@ -13,6 +14,8 @@ package_npm() {
   cp package.json README.md "$1/.contents/"
   cd "$1/.contents"
   npm pkg delete workspaces scripts devDependencies allowScripts
+  # The one library that cannot be bundled. Only `humr runtime` needs it.
+  npm pkg set "optionalDependencies.$PTY=$(node --print "require('$ROOT/runtime/package.json').dependencies['$PTY']")"
   npm pack --pack-destination ..
 }
 

@@ -20,8 +20,8 @@ const toEditor = (message: Message): void => void process.stdout.write(`${encode
 function decode(text: string): Message | undefined {
   const message = tryParseJson(text.trim());
   if (typeof message !== "object" || message === null || Array.isArray(message)) return undefined;
-  const { params } = message as Message;
-  return { ...message, params: typeof params === "object" ? (params ?? undefined) : undefined };
+  const { params } = message as { params?: unknown };
+  return { ...message, params: typeof params === "object" && params ? { ...params } : undefined };
 }
 
 /** Resolves when the socket has closed, with whether the runtime said anything. @throws CommandError */
@@ -75,7 +75,9 @@ export async function runAcp(instance: string, { server }: { server?: string }):
   const bridge = new Bridge(toEditor);
   const done = new AbortController();
   let hasInputEnded = false;
-  const endIfDone = (): void => void (hasInputEnded && !bridge.expectsAnswer && done.abort());
+  const endIfDone = (): void => {
+    if (hasInputEnded && !bridge.expectsAnswer) done.abort();
+  };
 
   process.stdout.on("error", () => done.abort());
   const lines = createInterface({ input: process.stdin, crlfDelay: Infinity });

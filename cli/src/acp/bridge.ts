@@ -2,6 +2,8 @@ import { randomUUID } from "node:crypto";
 import { MAX_MESSAGE_BYTES, type ResumeMeta } from "@humr/lib/runtime/conversations";
 
 const MAX_REMEMBERED = 256;
+/** Room for what is added to a message. */
+const META_BYTES = 1024;
 const INVALID_PARAMS = -32602;
 const METHOD_NOT_FOUND = -32601;
 
@@ -87,16 +89,10 @@ export class Bridge {
 
   fromEditor(message: Message): void {
     const { id, method, params = {} } = message;
-    if (method === undefined) return this.#answerAsk(message);
-    const outgoing = { ...message, params: this.#prepare(method, params) };
-    if (Buffer.byteLength(JSON.stringify(outgoing)) > MAX_MESSAGE_BYTES) {
-      return this.#toEditor({ id, error: { code: INVALID_PARAMS, message: "A message may have at most 8 MiB." } });
-    }
-    if (id !== undefined && id !== null) this.#unanswered.set(id, outgoing);
-    else if (method === "session/cancel" && this.#isWaitingFor("session/prompt", params.sessionId)) {
-      this.#unanswered.set(`cancel ${params.sessionId}`, outgoing);
-    }
-    if (this.#isLive) this.#toRuntime?.(outgoing);
+    if (method === undefined) this.#answerAsk(message);
+    else if (Buffer.byteLength(JSON.stringify(message)) > MAX_MESSAGE_BYTES - META_BYTES) {
+      this.#toEditor({ id, error: { code: INVALID_PARAMS, message: "A message may have at most 8 MiB." } });
+    } else this.#pass({ ...message, params: this.#prepare(method, params) });
   }
 
   fromRuntime(message: Message): void {
@@ -106,6 +102,15 @@ export class Bridge {
     else if (id !== undefined) this.#toRuntime?.({ id, error: { code: METHOD_NOT_FOUND, message: "Not offered." } });
     else if (method === "session/update") this.#onUpdate(message);
     else if (method === "$/cancel_request") this.#onWithdrawal(params?.requestId);
+  }
+
+  #pass(outgoing: Message): void {
+    const { id, method, params = {} } = outgoing;
+    if (id !== undefined && id !== null) this.#unanswered.set(id, outgoing);
+    else if (method === "session/cancel" && this.#isWaitingFor("session/prompt", params.sessionId)) {
+      this.#unanswered.set(`cancel ${params.sessionId}`, outgoing);
+    }
+    if (this.#isLive) this.#toRuntime?.(outgoing);
   }
 
   #prepare(method: string, params: Fields): Fields {

@@ -1,4 +1,4 @@
-import type { AgentApp, AgentContext, ContentBlock, MaybePromise } from "@agentclientprotocol/sdk";
+import type { AgentApp, AgentContext, ContentBlock } from "@agentclientprotocol/sdk";
 import { MAX_TITLE_LENGTH, type Notifications, type Requests } from "@humr/lib/runtime/conversations";
 import { z } from "zod";
 import type { Conversations } from "../conversations/conversations.ts";
@@ -62,10 +62,7 @@ export function addHumrMethods(app: AgentApp, conversations: Conversations, peer
   function on<Method extends keyof Requests>(
     method: Method,
     schema: z.ZodType<Requests[Method]["params"]>,
-    handler: (
-      params: Requests[Method]["params"],
-      client: AgentContext,
-    ) => MaybePromise<Requests[Method]["result"] | void>,
+    handler: (params: Requests[Method]["params"], client: AgentContext) => unknown,
   ): void {
     app.onRequest(
       method as string,

@@ -41,15 +41,15 @@ async function answerGet({ info, terminals }: Parts, path: string, query: URLSea
 async function answer(parts: Parts, request: IncomingMessage, response: ServerResponse): Promise<void> {
   const { path, query } = targetOf(request);
   if (isFromPage(request)) throw new HttpError("InvalidInput", "A page reaches the runtime through the gateway.", 403);
-  if (path.startsWith("/files/")) {
-    return serveFiles({ home: parts.info.home, path: path.slice("/files/".length), query, request, response });
-  }
-  if (request.method === "GET") return sendJson(response, await answerGet(parts, path, query));
   const terminal = TERMINAL.exec(path)?.[1];
-  if (terminal && request.method === "PUT") return sendJson(response, parts.terminals.start(terminal));
-  if (!terminal || request.method !== "DELETE") throw noSuchRoute();
-  parts.terminals.end(terminal);
-  response.writeHead(204).end();
+  if (path.startsWith("/files/")) {
+    await serveFiles({ home: parts.info.home, path: path.slice("/files/".length), query, request, response });
+  } else if (request.method === "GET") sendJson(response, await answerGet(parts, path, query));
+  else if (terminal && request.method === "PUT") sendJson(response, parts.terminals.start(terminal));
+  else if (terminal && request.method === "DELETE") {
+    parts.terminals.end(terminal);
+    response.writeHead(204).end();
+  } else throw noSuchRoute();
 }
 
 function socketHandler(parts: Parts, request: IncomingMessage): ((socket: WebSocket) => void) | undefined {

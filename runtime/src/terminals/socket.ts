@@ -1,4 +1,4 @@
-import { FRAME_RULE, parseFrame, sizeSchema } from "@humr/lib/runtime/terminal-frames";
+import { FRAME_RULE, parseFrame, sizeSchema, type Size } from "@humr/lib/runtime/terminal-frames";
 import type { TerminalEvent } from "@humr/lib/runtime/terminal-protocol";
 import type { WebSocket } from "ws";
 import type { Terminal, Viewer } from "./terminal.ts";
@@ -10,6 +10,9 @@ function finish(socket: WebSocket, event: TerminalEvent): void {
   socket.send(JSON.stringify(event));
   socket.close(1000);
 }
+
+const refuse = (socket: WebSocket, reason: string, message: string): void =>
+  finish(socket, { type: "error", reason, message });
 
 /** Sends a terminal's output from the scrollback, one frame at a time. */
 class SocketViewer implements Viewer {
@@ -60,21 +63,23 @@ class SocketViewer implements Viewer {
   }
 }
 
-/** Refusals come as a frame, since a browser cannot read a refused handshake. */
-export function serveTerminal(socket: WebSocket, terminal: Terminal | undefined, query: URLSearchParams): void {
-  const refuse = (reason: string, message: string): void => finish(socket, { type: "error", reason, message });
-  const { data: size } = sizeSchema.safeParse(Object.fromEntries(query));
-  if (!terminal) return refuse("NotFound", "This terminal has ended.");
-  if (!size) return refuse("InvalidInput", "The query takes only cols and rows, from 1 to 10000.");
-
+function attach(socket: WebSocket, terminal: Terminal, size: Size): void {
   const viewer = new SocketViewer(socket, terminal);
-  socket.on("message", (data: Buffer, isBinary) => {
-    if (isBinary) return terminal.type(data);
-    const frame = parseFrame(data);
-    if (!frame) refuse("InvalidInput", FRAME_RULE);
+  function obey(text: Buffer): void {
+    const frame = parseFrame(text);
+    if (!frame) refuse(socket, "InvalidInput", FRAME_RULE);
     else if (frame.type === "ack") viewer.acknowledge(frame.bytes);
     else terminal.resize(frame);
-  });
+  }
+  socket.on("message", (data: Buffer, isBinary) => (isBinary ? terminal.type(data) : obey(data)));
   socket.on("close", terminal.view(viewer));
   terminal.resize(size);
+}
+
+/** Refusals come as a frame, since a browser cannot read a refused handshake. */
+export function serveTerminal(socket: WebSocket, terminal: Terminal | undefined, query: URLSearchParams): void {
+  const { data: size } = sizeSchema.safeParse(Object.fromEntries(query));
+  if (!terminal) refuse(socket, "NotFound", "This terminal has ended.");
+  else if (!size) refuse(socket, "InvalidInput", "The query takes only cols and rows, from 1 to 10000.");
+  else attach(socket, terminal, size);
 }
