@@ -14,6 +14,7 @@ import { Loaded } from "../components/loaded.tsx";
 import { Empty } from "../components/page.tsx";
 import { useInstance } from "../instances/instance.tsx";
 import { randomId } from "../random-id.ts";
+import classes from "./console.module.css";
 import { Screen } from "./screen.tsx";
 
 /** Windows that open at the same moment all start this one, and so share it. */
@@ -87,7 +88,7 @@ function Terminals({ terminals }: { terminals: TerminalSummary[] }): ReactNode {
   }
   return (
     <>
-      <Group p="xs" gap="xs" wrap="nowrap" align="flex-start">
+      <Group p="xs" gap="xs" wrap="nowrap" align="flex-start" className={classes.tabs}>
         <Group gap={4} flex={1} role="group" aria-label="Terminals">
           {tabs.map((terminal) => (
             <Button

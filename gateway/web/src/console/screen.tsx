@@ -71,9 +71,6 @@ export function Screen({ path, isLasting, onRenew }: Target & { onRenew: () => v
 
   return (
     <>
-      <div className={classes.screen} data-lasting={isLasting || undefined}>
-        <div ref={screen} className={classes.terminal} />
-      </div>
       <Group p="sm" gap="sm" mih={54}>
         <Group role="status" aria-label="Terminal" gap="sm" mr="auto">
           <Status {...LOOKS[phase.type]} />
@@ -95,6 +92,9 @@ export function Screen({ path, isLasting, onRenew }: Target & { onRenew: () => v
           </Button>
         )}
       </Group>
+      <div className={classes.screen} data-lasting={isLasting || undefined}>
+        <div ref={screen} className={classes.terminal} />
+      </div>
     </>
   );
 }

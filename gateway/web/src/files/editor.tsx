@@ -30,7 +30,29 @@ const COLORS = HighlightStyle.define([
   { tag: tags.deleted, color: "var(--mantine-color-red-text)" },
 ]);
 
+const THEME = EditorView.theme({
+  "&": { height: "100%" },
+  "&.cm-focused": { outline: "none" },
+  ".cm-scroller": { fontFamily: "var(--mantine-font-family-monospace)", lineHeight: 1.6 },
+  ".cm-content": { paddingBlock: "8px", caretColor: "currentcolor" },
+  ".cm-gutters": { border: "none", background: "var(--mantine-color-body)", color: "var(--mantine-color-dimmed)" },
+  ".cm-lineNumbers .cm-gutterElement": { minWidth: "44px", paddingInline: "8px" },
+  ".cm-activeLineGutter": { background: "none" },
+  "&.cm-focused .cm-activeLineGutter": { color: "var(--mantine-color-text)" },
+  ".cm-specialChar": { color: "var(--mantine-color-red-text)" },
+  ".cm-selectionMatch, .cm-searchMatch": { background: "var(--mantine-color-yellow-light)" },
+  ".cm-panels": { zIndex: 1, background: "var(--humr-canvas)", color: "inherit" },
+  ".cm-panels-top": { borderColor: "var(--humr-line)" },
+  ".cm-textfield, .cm-button": {
+    border: "1px solid var(--mantine-color-default-border)",
+    borderRadius: "var(--mantine-radius-sm)",
+    background: "var(--mantine-color-default)",
+    fontSize: "inherit",
+  },
+});
+
 const BASICS: Extension = [
+  THEME,
   ...[lineNumbers(), highlightActiveLineGutter(), highlightSpecialChars(), highlightSelectionMatches()],
   ...[history(), bracketMatching(), search({ top: true }), syntaxHighlighting(COLORS), EditorView.lineWrapping],
   keymap.of([...defaultKeymap, ...historyKeymap, ...searchKeymap, indentWithTab]),

@@ -3,6 +3,7 @@ import { useHotkeys } from "@mantine/hooks";
 import { Download, FileQuestion, FileX, TriangleAlert } from "lucide-react";
 import { lazy, Suspense, useState, type ReactNode } from "react";
 import { unlessMissing } from "../api/runtime.ts";
+import { FormDialog, useOpenDialog } from "../components/dialogs.tsx";
 import { Loaded, Loading } from "../components/loaded.tsx";
 import { Card, Empty } from "../components/page.tsx";
 import { useInstance } from "../instances/instance.tsx";
@@ -79,12 +80,24 @@ function Questions({ name, editing }: { name: string; editing: Editing }): React
 
 function Actions({ path, editing: { draft, saving, save, discard } }: { path: string; editing: Editing }): ReactNode {
   const { id } = useInstance();
+  const open = useOpenDialog();
   const place = { path, isFolder: false };
+  const question = (
+    <FormDialog
+      title="Discard your edits?"
+      submitLabel="Discard"
+      danger
+      size="28rem"
+      onSubmit={() => Promise.resolve().then(discard)}
+    >
+      <Text>The editor goes back to the file as it is stored.</Text>
+    </FormDialog>
+  );
   return (
     <>
       {draft ? (
         <>
-          <Button variant="default" size="xs" disabled={saving} onClick={discard}>
+          <Button variant="default" size="xs" disabled={saving} onClick={() => open(question)}>
             Discard
           </Button>
           <Button size="xs" loading={saving} onClick={() => void save()}>

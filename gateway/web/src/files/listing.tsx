@@ -3,6 +3,7 @@ import { Button, Text, VisuallyHidden } from "@mantine/core";
 import { File, FileQuestion, FileSymlink, Folder, FolderSymlink } from "lucide-react";
 import { memo, useState, type ReactNode } from "react";
 import { Link } from "react-router";
+import { useSettlingRows } from "../components/stray-clicks.ts";
 import { RelativeTime } from "../components/time.tsx";
 import { formatBytes, formatNumber } from "../format.ts";
 import { useInstance } from "../instances/instance.tsx";
@@ -36,7 +37,7 @@ const Row = memo(function Row({ folder, entry }: { folder: string; entry: FileEn
       </td>
       <td className={classes.size}>{type === "file" ? formatSize(size) : <VisuallyHidden>{type}</VisuallyHidden>}</td>
       <td className={classes.time}>
-        <RelativeTime time={modifiedAt} fallback="Unknown" />
+        <RelativeTime time={type === "other" ? null : modifiedAt} fallback="Unknown" />
       </td>
       <td className={classes.menu}>
         <PlaceMenu place={{ path, isFolder: type === "folder" }} />
@@ -47,6 +48,8 @@ const Row = memo(function Row({ folder, entry }: { folder: string; entry: FileEn
 
 export function ListingTable({ folder, entries, truncated }: Listing & { folder: string }): ReactNode {
   const [limit, setLimit] = useState(PAGE_ROWS);
+  const shown = entries.slice(0, limit);
+  const body = useSettlingRows<HTMLTableSectionElement>(shown.map(({ name }) => name));
   return (
     <>
       <table aria-label="Files" className={classes.listing}>
@@ -64,8 +67,8 @@ export function ListingTable({ folder, entries, truncated }: Listing & { folder:
             </th>
           </tr>
         </thead>
-        <tbody>
-          {entries.slice(0, limit).map((entry) => (
+        <tbody ref={body}>
+          {shown.map((entry) => (
             <Row key={entry.name} folder={folder} entry={entry} />
           ))}
         </tbody>
