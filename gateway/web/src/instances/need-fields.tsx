@@ -6,7 +6,7 @@ import type { Credential, Rule, Template } from "../api/types.ts";
 import { PLAIN_TEXT } from "../components/dialogs.tsx";
 import { Status } from "../components/status.tsx";
 import { SecretInput } from "../credentials/secret-input.tsx";
-import { blocksOf, fits, hostAmong, isBlockedByAdmin, needsOf, type Need } from "./needs.ts";
+import { blocksOf, faultOfAddress, fits, hostAmong, isBlockedByAdmin, needsOf, type Need } from "./needs.ts";
 import type { Plan } from "./setup.ts";
 
 interface Option {
@@ -85,6 +85,10 @@ function CredentialFields({
           key={name}
           {...{ label, placeholder: example, required: true, ...PLAIN_TEXT }}
           value={answers.variables?.[name] ?? ""}
+          error={faultOfAddress(
+            answers.variables?.[name] ?? "",
+            option.credential ?? { hostPattern: hostOf(option, answers).trim() },
+          )}
           onChange={({ target }) => answer({ variables: { ...answers.variables, [name]: target.value } })}
         />
       ))}

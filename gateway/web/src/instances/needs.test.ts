@@ -1,5 +1,5 @@
 import { expect, test } from "@jest/globals";
-import { blocksOf, coversHost, fits, hostAmong, isBlockedByAdmin } from "./needs.ts";
+import { blocksOf, coversHost, faultOfAddress, fits, hostAmong, isBlockedByAdmin } from "./needs.ts";
 
 const rule = (action, hostPattern, rest = {}) => ({ action, hostPattern, method: null, pathPattern: null, ...rest });
 
@@ -28,6 +28,15 @@ test("a credential fits by type and host, and a need without a host takes any", 
 test("an address among the answers gives the host", () => {
   expect(hostAmong(["llama3:8b", " https://LLM.example.com:8443/v1 "])).toBe("llm.example.com:8443");
   expect(hostAmong(["llama3:8b", ""])).toBeUndefined();
+});
+
+test.each([
+  ["https://llm.example.com/v1", undefined],
+  ["qwen3-coder", undefined],
+  ["https://other.example.com/v1", "The key is sent only to llm.example.com."],
+  ["http://llm.example.com/v1", "The key is sent only over HTTPS."],
+])("the fault of %s is %s", (answer, fault) => {
+  expect(faultOfAddress(answer, { hostPattern: "llm.example.com" })).toBe(fault);
 });
 
 test("only a block of the whole host counts", () => {

@@ -30,6 +30,17 @@ export function hostAmong(answers: string[]): string | undefined {
   return answers.map((answer) => URL.parse(answer.trim())).find((url) => url?.protocol.startsWith("http"))?.host;
 }
 
+/** Why the proxy would not send the key to an answer that is an address. */
+export function faultOfAddress(
+  answer: string,
+  key: { hostPattern: string; allowPlainHttp?: boolean },
+): string | undefined {
+  const host = hostAmong([answer]);
+  if (host === undefined) return undefined;
+  if (!key.allowPlainHttp && /^\s*http:/i.test(answer)) return "The key is sent only over HTTPS.";
+  return coversHost(key.hostPattern, host) ? undefined : `The key is sent only to ${key.hostPattern}.`;
+}
+
 const isWhole = ({ method, pathPattern }: AdminRule): boolean => method === null && pathPattern === null;
 
 /** The rules that refuse every request to a host. One that blocks only a path or a method is taken to be meant. */
