@@ -15,6 +15,7 @@ import { LoginGate, Notice } from "./shell/login-gate.tsx";
 import { Shell } from "./shell/shell.tsx";
 
 // These are large, so they load when first shown.
+const ChatTab = lazy(async () => ({ default: (await import("./chat/chat-tab.tsx")).ChatTab }));
 const FilesTab = lazy(async () => ({ default: (await import("./files/files-tab.tsx")).FilesTab }));
 const TerminalTab = lazy(async () => ({ default: (await import("./console/terminal-tab.tsx")).TerminalTab }));
 const SchedulePage = lazy(async () => ({ default: (await import("./schedules/schedule-page.tsx")).SchedulePage }));
@@ -38,6 +39,7 @@ export const router = createBrowserRouter([
         element: <InstancePage />,
         children: [
           { index: true, element: <FirstTab /> },
+          { path: "chat/:conversationId?", element: <ChatTab /> },
           { path: "overview", element: <OverviewTab /> },
           { path: "files", element: <FilesTab /> },
           { path: "terminal", element: <TerminalTab /> },

@@ -18,7 +18,7 @@ import { RENEWED_BY_PAGE } from "./period.ts";
 
 type ChangeEntry = Exclude<AuditEntry, RequestEntry>;
 
-const DECISIONS: Record<RequestEntry["decision"], StatusLook> = {
+export const DECISIONS: Record<RequestEntry["decision"], StatusLook> = {
   allowed: { label: "Allowed", color: "green" },
   approved: { label: "Approved", color: "green" },
   blocked: { label: "Blocked by your rule", color: "red" },
@@ -113,7 +113,7 @@ function allowsHost(
 }
 
 /** An allow rule lifts only a denial by default. A refusal by one of the user's rules is lifted by changing that rule. */
-function Remedy({ entry }: { entry: RequestEntry }): ReactNode {
+export function Remedy({ entry }: { entry: RequestEntry }): ReactNode {
   const open = useOpenDialog();
   const { decision, instanceId, ruleId } = entry;
   const rules = useQuery(trpc.rules.list.queryOptions()).data ?? [];

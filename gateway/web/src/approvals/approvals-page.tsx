@@ -24,14 +24,35 @@ function Excerpt({ text }: { text: string }): ReactNode {
   );
 }
 
-/** One that `isGone` keeps its size, and shows only how it ended. */
-function ApprovalCard({ approval, isGone }: { approval: Approval; isGone: boolean }): ReactNode {
-  const { id, method, url, host, headers, bodyPreview } = approval;
-  const leftMs = Date.parse(approval.expiresAt) - useNow(1000);
-  const decide = useMutation(trpc.approvals.decide.mutationOptions({ onError: () => refresh("approvals") }));
+export function ApprovalFacts({ approval }: { approval: Approval }): ReactNode {
+  const { url, headers, bodyPreview } = approval;
   const headerLines = Object.entries(headers)
     .map(([name, value]) => `${name}: ${value}`)
     .join("\n");
+  return (
+    <Facts
+      facts={{
+        Instance: <InstanceLink id={approval.instanceId} />,
+        Rule: approval.ruleName,
+        URL: <span className="mono">{url}</span>,
+        Headers: headerLines && <Excerpt text={headerLines} />,
+        "Other headers": approval.hiddenHeaders.length > 0 && (
+          <>
+            <span className="mono">{approval.hiddenHeaders.join(", ")}</span>
+            <Text c="dimmed">These are sent too. Their values are hidden, as they may hold a secret.</Text>
+          </>
+        ),
+        "Start of body": bodyPreview && <Excerpt text={bodyPreview} />,
+      }}
+    />
+  );
+}
+
+/** One that `isGone` keeps its size, and shows only how it ended. */
+function ApprovalCard({ approval, isGone }: { approval: Approval; isGone: boolean }): ReactNode {
+  const { id, method, host } = approval;
+  const leftMs = Date.parse(approval.expiresAt) - useNow(1000);
+  const decide = useMutation(trpc.approvals.decide.mutationOptions({ onError: () => refresh("approvals") }));
   return (
     <Paper role={isGone ? "status" : "article"} aria-label={`${method} ${host}`} p="md" pos="relative">
       {isGone && (
@@ -70,21 +91,7 @@ function ApprovalCard({ approval, isGone }: { approval: Approval; isGone: boolea
             </SteadyButton>
           </Group>
         </Group>
-        <Facts
-          facts={{
-            Instance: <InstanceLink id={approval.instanceId} />,
-            Rule: approval.ruleName,
-            URL: <span className="mono">{url}</span>,
-            Headers: headerLines && <Excerpt text={headerLines} />,
-            "Other headers": approval.hiddenHeaders.length > 0 && (
-              <>
-                <span className="mono">{approval.hiddenHeaders.join(", ")}</span>
-                <Text c="dimmed">These are sent too. Their values are hidden, as they may hold a secret.</Text>
-              </>
-            ),
-            "Start of body": bodyPreview && <Excerpt text={bodyPreview} />,
-          }}
-        />
+        <ApprovalFacts approval={approval} />
       </Stack>
     </Paper>
   );

@@ -17,25 +17,27 @@ interface Parent {
   to: string;
 }
 
+/** On a phone, a `compact` one leaves as much of the screen as it can to its content. */
 export function Page({
   title,
   description,
   actions,
   badge,
   parent,
+  compact,
   children,
-}: Heading & { badge?: ReactNode; parent?: Parent }): ReactNode {
+}: Heading & { badge?: ReactNode; parent?: Parent; compact?: boolean }): ReactNode {
   return (
     <Stack gap="lg">
       <title>{`${title} · Humr`}</title>
-      <div>
+      <div className={compact ? classes.compact : undefined}>
         {parent && (
           <Anchor component={Link} to={parent.to} c="dimmed" className={classes.back}>
             <ChevronLeft size={16} /> {parent.label}
           </Anchor>
         )}
         <Group justify="space-between" align="flex-start">
-          <Box flex="1 1 18rem">
+          <Box className={classes.pageTitle}>
             <Group gap="sm">
               <Title order={1}>{title}</Title>
               {badge}

@@ -2,9 +2,8 @@
 import { useSyncExternalStore } from "react";
 import { recheckLogin } from "../api/client.ts";
 import { messageOf, reasonOf } from "../api/errors.ts";
-import { MAX_ERROR_BYTES, parseFailure, RUNTIME_DEADLINE_MS, runtimeUrl } from "../api/runtime.ts";
-import { routeOf } from "./paths.ts";
 import { MAX_UPLOADS, tooMany, type Picked } from "./picked.ts";
+import { putFile } from "./put-file.ts";
 import { refreshFiles } from "./queries.ts";
 
 /** Over HTTP/1.1 a browser has six connections to a host, and the pages need some. */
@@ -45,32 +44,14 @@ function publish(): void {
   }, REDRAW_MS);
 }
 
-/** Unlike `fetch`, this tells how far the body has come. The browser reads the file from disk as it sends. */
-function put(instanceId: string, { path, file, replaces }: Upload, batch: Batch): Promise<void> {
-  const { promise, resolve, reject } = Promise.withResolvers<undefined>();
-  const request = new XMLHttpRequest();
-  const abort = (): void => request.abort();
-  let [sent, stall] = [0, window.setTimeout(abort, RUNTIME_DEADLINE_MS)];
-  request.upload.onprogress = ({ loaded }) => {
-    batch.progress.sentBytes += loaded - sent;
-    clearTimeout(stall);
-    [sent, stall] = [loaded, window.setTimeout(abort, RUNTIME_DEADLINE_MS)];
+async function put(instanceId: string, upload: Upload, { progress, cancelled }: Batch): Promise<void> {
+  let sent = 0;
+  const onProgress = (bytes: number): void => {
+    progress.sentBytes += bytes - sent;
+    sent = bytes;
     publish();
   };
-  request.onprogress = ({ loaded }) => loaded > MAX_ERROR_BYTES && abort();
-  request.onloadend = () => {
-    clearTimeout(stall);
-    batch.cancelled.signal.removeEventListener("abort", abort);
-    batch.progress.sentBytes -= sent;
-    if (request.status >= 200 && request.status < 300) resolve(undefined);
-    else reject(parseFailure(request.status, request.responseText));
-  };
-  batch.cancelled.signal.addEventListener("abort", abort);
-  request.open("PUT", runtimeUrl(instanceId, routeOf({ path, isFolder: !file })));
-  request.setRequestHeader("content-type", "application/octet-stream");
-  if (file && !replaces) request.setRequestHeader("if-none-match", "*");
-  request.send(file);
-  return promise;
+  await putFile(instanceId, upload, cancelled.signal, onProgress).finally(() => onProgress(0));
 }
 
 async function send(instanceId: string, upload: Upload, batch: Batch): Promise<void> {

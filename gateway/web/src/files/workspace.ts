@@ -49,7 +49,7 @@ export const imageTypeOf = (path: string): string | undefined =>
   IMAGE_TYPES.get(/\.(\w+)$/.exec(path)?.[1]?.toLowerCase() ?? "");
 
 /** Unlike a `blob:` address, this one does not have our origin, wherever it is opened. */
-function toDataUrl(bytes: Uint8Array<ArrayBuffer>, type: string): Promise<string> {
+export function toDataUrl(bytes: BlobPart, type: string): Promise<string> {
   return new Promise((resolve, reject) => {
     const reader = new FileReader();
     reader.onload = () => resolve(reader.result as string);

@@ -43,6 +43,7 @@ function InstanceView({ instance }: { instance: Instance }): ReactNode {
       title={label}
       description={instance.description}
       parent={parent}
+      compact
       badge={
         <span role="status" aria-label="State">
           <InstanceState instance={instance} />

@@ -4,6 +4,7 @@ import { useEffect, useState, type ReactNode } from "react";
 import { trpc } from "../api/client.ts";
 import { locksOut, messageOf, reasonOf } from "../api/errors.ts";
 import type { Me } from "../api/types.ts";
+import { forgetDrafts } from "../chat/storage.ts";
 import logo from "../logo.svg";
 import { useUserChange } from "./one-user.ts";
 
@@ -50,6 +51,8 @@ export function LoginGate({ children }: { children: (me: Me) => ReactNode }): Re
   const isOtherUser = useUserChange(loggedOut ? null : me?.sub);
 
   useEffect(() => {
+    // The gateway's own logout page runs no script. A login that merely ran out keeps its drafts.
+    if (me || (redirecting && document.referrer.endsWith("/auth/logout"))) forgetDrafts(me?.sub);
     if (me) sessionStorage.removeItem(REDIRECTED_AT);
     if (!redirecting) return;
     sessionStorage.setItem(REDIRECTED_AT, String(Date.now()));
@@ -73,7 +76,7 @@ export function LoginGate({ children }: { children: (me: Me) => ReactNode }): Re
       <Button loading={isFetching} onClick={() => void refetch()}>
         Try again
       </Button>
-      <form method="post" action="/auth/logout">
+      <form method="post" action="/auth/logout" onSubmit={() => forgetDrafts()}>
         <Button type="submit" variant="default">
           Log out
         </Button>

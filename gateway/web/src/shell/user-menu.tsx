@@ -2,6 +2,7 @@ import { Avatar, Box, Menu, Text, UnstyledButton, useMantineColorScheme, Visuall
 import { Check, ChevronsUpDown, LogOut, Monitor, Moon, Sun } from "lucide-react";
 import type { ReactNode } from "react";
 import type { Me } from "../api/types.ts";
+import { forgetDrafts } from "../chat/storage.ts";
 import classes from "./shell.module.css";
 
 const SCHEMES = [
@@ -14,7 +15,7 @@ export function UserMenu({ me }: { me: Me }): ReactNode {
   const { colorScheme, setColorScheme } = useMantineColorScheme();
   return (
     <>
-      <form id="logout" method="post" action="/auth/logout" />
+      <form id="logout" method="post" action="/auth/logout" onSubmit={() => forgetDrafts()} />
       <Menu position="top" width="target">
         <Menu.Target>
           <UnstyledButton className={classes.link}>
