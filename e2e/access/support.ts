@@ -7,7 +7,7 @@ import { expect } from "@playwright/test";
 import { kubectl, local, run } from "../support/cluster.ts";
 import { approveDevice, createUser, keycloakAdmin } from "../support/keycloak.ts";
 
-const HUMR = fileURLToPath(new URL("../../dist/humr.js", import.meta.url));
+export const HUMR = fileURLToPath(new URL("../../dist/humr.js", import.meta.url));
 
 export const OWNER = "humr.ai/owner";
 
@@ -64,6 +64,7 @@ export async function createTerminalUser(prefix) {
   const words = (args) => (typeof args === "string" ? args.split(" ") : args);
   return {
     ...user,
+    env,
     humr,
     /** `input` is text, or an object to send as JSON. */
     kubectl: (args, input, extraEnv) =>

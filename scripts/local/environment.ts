@@ -17,3 +17,4 @@ export const RELEASE_NAMESPACE = "humr";
 export const AGENTS_NAMESPACE = process.env.HUMR_AGENTS_NAMESPACE ?? "humr-agents";
 export const ISSUER = `${local.HUMR_KEYCLOAK_URL}/realms/humr`;
 export const GREETER_HOST = "greeter.humr.svc";
+export const MODEL_HOST = "model.humr.svc";

@@ -29,6 +29,7 @@ export async function createTemplate(bench: Bench): Promise<string> {
   const program = readFileSync(join(import.meta.dirname, "agent.ts"), "utf8");
   const changes = {
     command: ["node", "--input-type=module", "--eval", program],
+    runtime: undefined,
     mounts: [],
     resources: { requests: { cpu: "500m", memory: "32Mi" }, limits: { cpu: "1", memory: "256Mi" } },
   };
