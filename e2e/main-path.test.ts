@@ -13,6 +13,7 @@ import {
   list,
   local,
   portForward,
+  readAgent,
   readMetric,
   readSecret,
   servicePods,
@@ -137,16 +138,6 @@ test("demo2 lists nothing of demo1's, and gets NOT_FOUND for those ids", async (
   expect(ids(await demo1.api.credentials.list.query())).toContain(credential);
   expect(await inAgent(demo1.instance.id, CALL)).toBe(demo1.greeting);
 });
-
-/** An agent's environment and mount table, and the name and contents of every file that did not come with its image. */
-const readAgent = (id) =>
-  inAgent(
-    id,
-    `echo planted-in-a-file >~/control; env; cat /proc/[0-9]*/environ /proc/mounts 2>/dev/null
-     for mount in $(cut -d' ' -f2 /proc/mounts | grep -Ev '^/(proc|sys|dev)?$|^/(proc|sys|dev)/'); do
-       find $mount -type f -readable -print -exec cat {} +
-     done`,
-  );
 
 async function readObjects() {
   const kinds = (await kubectl(["api-resources", "--verbs", "list", "--output", "name"])).trim().split("\n");

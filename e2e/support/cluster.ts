@@ -2,7 +2,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { expect } from "@playwright/test";
 import { RELEASE_NAMESPACE } from "../../scripts/local/environment.ts";
-import { kubectl } from "../../scripts/local/kubectl.ts";
+import { inAgent, kubectl } from "../../scripts/local/kubectl.ts";
 
 export * from "../../scripts/local/environment.ts";
 export * from "../../scripts/local/kubectl.ts";
@@ -46,6 +46,16 @@ export async function waitForAgent(instanceId) {
     .toBe(true);
   return pod;
 }
+
+/** An agent's environment and mount table, and the name and contents of every file that did not come with its image. */
+export const readAgent = (id) =>
+  inAgent(
+    id,
+    `echo planted-in-a-file >~/control; env; cat /proc/[0-9]*/environ /proc/mounts 2>/dev/null
+     for mount in $(cut -d' ' -f2 /proc/mounts | grep -Ev '^/(proc|sys|dev)?$|^/(proc|sys|dev)/'); do
+       find $mount -type f -readable -print -exec cat {} +
+     done`,
+  );
 
 /** The sum of a metric over a service's pods, of the series whose line contains `filter`. */
 export async function readMetric(component, name, filter = "") {

@@ -55,7 +55,7 @@ const regular = (prefix) => [
 
 /**
  * Fails the test if the page logs an error, or loads anything from another host. Chromium logs each refused call
- * itself, so a test that provokes one names its status with `page.expectRefusal`.
+ * itself, so a test that provokes one names its status with `page.expectRefusal`, or calls `page.expectOutage`.
  */
 async function withPage(browser, storageState, use) {
   const page = await openBrowser(browser, storageState);
@@ -64,6 +64,7 @@ async function withPage(browser, storageState, use) {
   const isOurs = () => page.url().startsWith(local.HUMR_URL);
   page.expectRefusal = (status) =>
     expected.push(`Failed to load resource: the server responded with a status of ${status}`);
+  page.expectOutage = () => expected.push("Failed to load resource", "WebSocket connection to");
   page.on("pageerror", (error) => faults.push(error.message));
   page.on("console", (message) => {
     if (message.type() !== "error" || !isOurs() || expected.some((text) => message.text().startsWith(text))) return;

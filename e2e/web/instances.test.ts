@@ -13,15 +13,9 @@ import {
   submit,
   test,
 } from "./fixtures.ts";
+import { run, screen, terminal } from "./terminal.ts";
 
 const state = (page) => page.getByRole("status", { name: "State", exact: true });
-const terminal = (page) => page.getByRole("status", { name: "Terminal" });
-const screen = (page) => page.locator(".xterm-rows");
-
-async function run(page, command) {
-  await page.keyboard.insertText(command);
-  await page.keyboard.press("Enter");
-}
 
 test("the guide leads a newcomer to an agent that uses a key", async ({ visitor: page, newcomer }) => {
   await signInWithBrowser(page, newcomer);
@@ -151,7 +145,7 @@ test("the log follows the agent, as text", async ({ page, agent }) => {
   await expect(log).toBeEmpty();
 });
 
-test("the terminal has colour, follows the window, lets the keyboard out and reconnects", async ({ page, agent }) => {
+test("the terminal has colour, follows the window, lets the keyboard out and starts anew", async ({ page, agent }) => {
   await page.goto(`/instances/${agent.id}/terminal`);
   await expect(terminal(page)).toHaveText("Connected");
   await run(page, "printf '\\033[38;2;255;160;0m%s\\033[0m\\n' or'ange'");
@@ -172,7 +166,7 @@ test("the terminal has colour, follows the window, lets the keyboard out and rec
 
   await run(page, "exit 3");
   await expect(terminal(page)).toContainText("exited with code 3");
-  await button(page, "Reconnect").click();
+  await button(page, "Start another").click();
   await expect(terminal(page)).toHaveText("Connected");
   await page.keyboard.press("Shift+Escape");
   await expect(page.getByLabel("Screen reader mode")).toBeFocused();

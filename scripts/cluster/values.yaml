@@ -11,6 +11,8 @@ templates:
   shell:
     displayName: Shell
     description: A small agent with sh, curl and git.
+    runtime: {}
+    command: [node, /opt/examples/shell.ts]
     mounts: [{ path: /home/agent, persist: true, size: 1Gi }, { path: /tmp }]
     resources:
       requests: { cpu: 10m, memory: 32Mi }
