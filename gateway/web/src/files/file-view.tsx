@@ -114,12 +114,16 @@ function Actions({ path, editing: { draft, saving, save, discard } }: { path: st
   );
 }
 
+/** After a save whose answer was lost, the newer version is the user's own. */
+const isOvertaken = (draft: Editing["draft"], file: FileContent | null): boolean =>
+  draft !== undefined && draft.etag !== file?.etag && draft.text !== file?.source?.text;
+
 function Content({ path, file, editing }: { path: string; file: FileContent | null; editing: Editing }): ReactNode {
   const { draft, saving } = editing;
   const source = draft ?? file?.source;
   return (
     <>
-      {draft && !saving && draft.etag !== file?.etag && (
+      {!saving && isOvertaken(draft, file) && (
         <Alert color="yellow" radius={0} py="xs" icon={<TriangleAlert />}>
           This file was {file ? "changed" : "deleted"} while you were editing it. Saving will ask first.
         </Alert>
