@@ -154,3 +154,14 @@ test("any mixture of YAML gives a value or a fault, and never throws", async () 
   });
   await fc.assert(property, { seed: 1, numRuns: 1000 });
 });
+
+test("an edit that leaves a schedule no further run draws a warning", () => {
+  const labels = { "humr.ai/type": "agent-schedule", "humr.ai/instance": "notes" };
+  const edited = {
+    metadata: { name: "daily", labels, creationTimestamp: "2030-01-01T09:00:00Z" },
+    data: { "spec.yaml": "{version: humr.ai/v1, enabled: true, rrule: FREQ=DAILY;COUNT=3}" },
+  };
+  const warningsOn = (day) => checkConfigMap(edited, new Date(day)).warnings.map(({ message }) => message);
+  expect(warningsOn("2030-01-02")).toEqual([]);
+  expect(warningsOn("2030-02-01")).toEqual([expect.stringContaining("COUNT=3 from its creation")]);
+});

@@ -56,12 +56,17 @@ export function checkSchedule(configMap: ConfigMap, now = new Date()): Parsed<Sc
   const timing = spec.value ? checkTiming(spec.value, created) : { ...spec, value: undefined, warnings: [] };
   const { value, ...findings } = combine(configMap, faults, {
     ...timing,
-    warnings: [...spec.warnings, ...timing.warnings],
+    warnings: [...spec.warnings, ...timing.warnings, ...findEnd(timing.value, now)],
   });
   return {
     value: spec.value && value && { type: TYPE.schedule, spec: spec.value, instanceName, timing: value },
     ...findings,
   };
+}
+
+/** An edit can end a schedule at once, since its rule counts from the creation. */
+function findEnd(timing: Timing | undefined, now: Date): Finding[] {
+  return timing?.nextRuns(now, 1).length === 0 ? [{ field: "", message: timing.whyFinished }] : [];
 }
 
 function checkName(metadata: Metadata | undefined, isValid: (name: string) => boolean, rule: string): Finding[] {

@@ -18,6 +18,8 @@ export type TimingSpec = Pick<ScheduleSpec, "type" | "cron" | "rrule" | "start" 
 export interface Timing {
   /** Up to `count` runs that come strictly after a time, in order and outside the quiet hours. */
   nextRuns: (after: Date, count: number) => Date[];
+  /** What to tell the owner once there is no next run. */
+  whyFinished: string;
 }
 
 const toSeconds = (date: Date): number => Math.floor(date.getTime() / 1000);
@@ -35,11 +37,18 @@ export function parseTiming(spec: TimingSpec, created: Date): Parsed<Timing> {
     const earliest = spec.start || spec.type === "rrule" ? anchor.instant : 0;
     const nextRuns = (after: Date, count: number): Date[] =>
       findRuns(calendar, quiet, Math.max(toSeconds(after) + 1, earliest), count).map((run) => new Date(run * 1000));
-    return { value: { nextRuns }, faults: [], warnings };
+    return { value: { nextRuns, whyFinished: explainEnd(spec, recurrence) }, faults: [], warnings };
   } catch (error) {
     if (error instanceof RuleError) return refused(ruleField(spec.type), error.message);
     throw error;
   }
+}
+
+function explainEnd({ start }: TimingSpec, { count, until }: Recurrence): string {
+  if (count === undefined)
+    return until === undefined ? "The rule has no further run." : "The rule has no further run before its UNTIL.";
+  const from = start ? `its start, ${start}` : "its creation";
+  return `The schedule counts its COUNT=${count} from ${from}, so all those runs are past. Give it a later start to count anew.`;
 }
 
 /** `parseTiming`, but it also refuses a schedule that has no run after its creation, and says why. */

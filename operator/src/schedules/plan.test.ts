@@ -199,3 +199,10 @@ test.each([
   }
   expect(started).toEqual(starts);
 });
+
+test("an edit to a COUNT that is used up says what it counts from", () => {
+  const schedule = createSchedule();
+  schedule.readiness = readinessOf({ cron: undefined, rrule: "FREQ=HOURLY;COUNT=3" });
+  const [{ reason, message }] = schedule.step("09:05").status.conditions;
+  expect([reason, message]).toEqual(["Finished", expect.stringMatching(/COUNT=3 from its creation.*later start/)]);
+});

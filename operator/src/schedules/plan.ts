@@ -175,5 +175,5 @@ function explain(readiness: Readiness, next: Date | undefined): Cause {
   if (!readiness.spec.enabled) return { reason: "Disabled", message: 'The schedule runs only with "enabled: true".' };
   return next
     ? { reason: "Scheduled", message: "The schedule is waiting for its next run." }
-    : { reason: "Finished", message: "The rule has no further run." };
+    : { reason: "Finished", message: readiness.timing.whyFinished };
 }
