@@ -5,6 +5,12 @@ import { useState, type ReactNode } from "react";
 /** The fields of a form that most people can leave alone. */
 export function MoreOptions({ startOpen = false, children }: { startOpen?: boolean; children: ReactNode }): ReactNode {
   const [open, setOpen] = useState(startOpen);
+  // A value that is set from elsewhere in the form must not be saved unseen.
+  const [hadValues, setHadValues] = useState(startOpen);
+  if (startOpen && !hadValues) {
+    setHadValues(true);
+    setOpen(true);
+  }
   const Icon = open ? ChevronUp : ChevronDown;
   return (
     <>

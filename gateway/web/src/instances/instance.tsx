@@ -31,6 +31,9 @@ export function problemOf({ state, message, conditions }: Instance): string | nu
 /** The user's instances, or none until they are read. */
 export const useInstances = (): Instance[] => useQuery(trpc.instances.list.queryOptions()).data ?? [];
 
+export const useIsHibernated = (id: string): boolean =>
+  useInstances().some((instance) => instance.id === id && instance.desiredState === "hibernated");
+
 /** The instance whose page this tab is on. */
 export const useInstance = (): Instance => useOutletContext<Instance>();
 

@@ -1,9 +1,10 @@
-import { Chip, Group, NativeSelect, NumberInput, TextInput } from "@mantine/core";
+import { Chip, Group, NativeSelect, TextInput } from "@mantine/core";
 import type { UseFormReturnType } from "@mantine/form";
 import type { ReactNode } from "react";
 import type { Schedule } from "../api/types.ts";
 import { PLAIN_TEXT } from "../components/dialogs.tsx";
-import { toRule, type Repeat } from "./repeat.ts";
+import { switchMode, type Repeat } from "./repeat.ts";
+import classes from "./schedules.module.css";
 
 export interface ScheduleValues
   extends Repeat, Pick<Schedule, "instanceId" | "name" | "task" | "timezone" | "quietHours"> {
@@ -25,32 +26,30 @@ const UNITS = [
   { value: "h", label: "hours" },
 ];
 const WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"];
-const WHOLE = { required: true, min: 1, allowDecimal: false, allowNegative: false, hideControls: true };
+const MONTH_DAYS = [...Array.from({ length: 31 }, (_, index) => String(index + 1)), { value: "L", label: "Last day" }];
 const CODE = { required: true, classNames: { input: "mono" }, ...PLAIN_TEXT };
 
 export function RepeatFields({ form }: { form: ScheduleForm }): ReactNode {
   const { mode } = form.values;
-  const changeMode = (next: Repeat["mode"]): void => {
-    // The expression starts as what was chosen so far, ready to be refined.
-    const cron = (next === "cron" && toRule(form.values).cron) || form.values.cron;
-    form.setValues({ mode: next, cron });
-  };
   return (
     <>
-      <Group grow align="flex-start" gap="sm">
+      <div className={classes.fields}>
         <NativeSelect
           label="Repeat"
           data={MODES}
+          className={classes.wide}
           value={mode}
-          onChange={({ target }) => changeMode(target.value as Repeat["mode"])}
+          onChange={({ target }) => form.setValues(switchMode(form.values, target.value as Repeat["mode"]))}
         />
-        {mode === "interval" && <NumberInput label="Every" max={9999} {...WHOLE} {...form.getInputProps("every")} />}
+        {mode === "interval" && (
+          <TextInput label="Every" inputMode="decimal" required {...form.getInputProps("every")} />
+        )}
         {mode === "interval" && <NativeSelect label="Unit" data={UNITS} {...form.getInputProps("unit")} />}
-        {mode === "monthly" && <NumberInput label="Day" max={31} {...WHOLE} {...form.getInputProps("monthDay")} />}
+        {mode === "monthly" && <NativeSelect label="Day" data={MONTH_DAYS} {...form.getInputProps("monthDay")} />}
         {["daily", "weekly", "monthly"].includes(mode) && (
           <TextInput type="time" label="Time" required {...form.getInputProps("time")} />
         )}
-      </Group>
+      </div>
       {mode === "weekly" && (
         <Chip.Group multiple value={form.values.weekdays} onChange={(days) => form.setFieldValue("weekdays", days)}>
           <Group gap={6} role="group" aria-label="Days">

@@ -1,5 +1,3 @@
-import { Button } from "@mantine/core";
-import { notifications } from "@mantine/notifications";
 import { useMutation } from "@tanstack/react-query";
 import { CirclePause, CirclePlay, Pencil, Trash2 } from "lucide-react";
 import type { ReactNode } from "react";
@@ -9,6 +7,7 @@ import type { Schedule } from "../api/types.ts";
 import { DeleteDialog, useOpenDialog } from "../components/dialogs.tsx";
 import { RowMenu } from "../components/row-menu.tsx";
 import { instanceOptions, useInstances } from "../instances/instance.tsx";
+import { RunNowButton } from "./run-now.tsx";
 import { ScheduleDialog } from "./schedule-dialog.tsx";
 import { describeRule } from "./timing.ts";
 
@@ -32,22 +31,9 @@ export function ScheduleActions({ schedule, prominent }: { schedule: Schedule; p
   const { id, name, enabled, instanceId } = schedule;
   const open = useOpenDialog();
   const update = useMutation(trpc.schedules.update.mutationOptions());
-  const runNow = useMutation(
-    trpc.schedules.runNow.mutationOptions({
-      onSuccess: () => notifications.show({ message: `A run of ${name} is on its way` }),
-    }),
-  );
   return (
     <>
-      <Button
-        variant={prominent ? "filled" : "default"}
-        size={prominent ? "sm" : "xs"}
-        loading={runNow.isPending}
-        // The first half of a double click may be answered before the second.
-        onClick={({ detail }) => detail <= 1 && runNow.mutate({ id })}
-      >
-        Run now
-      </Button>
+      <RunNowButton schedule={schedule} prominent={prominent} />
       <RowMenu
         name={name}
         prominent={prominent}

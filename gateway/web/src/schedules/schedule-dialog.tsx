@@ -5,7 +5,6 @@ import {
   Group,
   NativeSelect,
   Paper,
-  Select,
   Stack,
   Text,
   Textarea,
@@ -28,7 +27,9 @@ import { NextRuns } from "./next-runs.tsx";
 import { RepeatFields, type ScheduleForm, type ScheduleValues } from "./repeat-fields.tsx";
 import { DEFAULT_REPEAT, findGap, toRepeat, toRule, type Repeat } from "./repeat.ts";
 import classes from "./schedules.module.css";
-import { describeQuietHours, describeRule, previewRuns, type When } from "./timing.ts";
+import { describeQuietHours, describeRule, previewRuns, wallTime, type When } from "./timing.ts";
+import { ZoneField } from "./zone-field.tsx";
+import { currentName, resolveZone } from "./zones.ts";
 
 const SESSION_MODES = [
   { value: "", label: "As the agent prefers" },
@@ -43,7 +44,7 @@ function initialValues(instanceId: string, schedule?: Schedule): ScheduleValues 
       instanceId,
       name: "",
       task: "",
-      timezone: browserZone,
+      timezone: currentName(browserZone),
       quietHours: [],
       start: "",
       sessionMode: "",
@@ -66,8 +67,15 @@ function toTiming(
   values: ScheduleValues,
   formerType?: Schedule["type"],
 ): Omit<When, "createdAt"> & ReturnType<typeof toRule> {
-  const { timezone, quietHours, start } = values;
+  const { quietHours, start } = values;
+  const timezone = resolveZone(values.timezone) ?? values.timezone;
   return { ...toRule(values, formerType), timezone, quietHours, start: start || null };
+}
+
+/** What keeps the form from being saved, other than a fault of the rule. */
+function findMissing(values: ScheduleValues, schedule?: Schedule): string | undefined {
+  const isZone = resolveZone(values.timezone, schedule?.timezone) !== undefined;
+  return findGap(values) ?? (isZone ? undefined : "Choose a time zone from the list, or type its city.");
 }
 
 function toFields(values: ScheduleValues, formerType?: Schedule["type"]): Omit<Inputs["schedules"]["update"], "id"> {
@@ -94,26 +102,17 @@ function QuietHoursFields({ form }: { form: ScheduleForm }): ReactNode {
   return (
     <Stack gap="xs" align="flex-start">
       {form.values.quietHours.map(({ startTime, endTime }, index) => (
-        <Group
+        <div
           key={index}
           role="group"
           aria-label={`Quiet hours ${index + 1}`}
-          gap="xs"
-          wrap="nowrap"
-          align="flex-end"
-          w="100%"
+          className={`${classes.fields} ${classes.quiet}`}
         >
-          <Checkbox
-            aria-label="Apply"
-            mb={8}
-            {...form.getInputProps(`quietHours.${index}.enabled`, { type: "checkbox" })}
-          />
           {/* A time field cannot show the 24:00 that a manifest may hold. */}
           <TextInput
             type="time"
             label="Quiet from"
             required
-            flex={1}
             {...form.getInputProps(`quietHours.${index}.startTime`)}
             value={startTime.replace(/^24/, "00")}
           />
@@ -121,20 +120,22 @@ function QuietHoursFields({ form }: { form: ScheduleForm }): ReactNode {
             type="time"
             label="Until"
             required
-            flex={1}
             {...form.getInputProps(`quietHours.${index}.endTime`)}
             value={endTime.replace(/^24/, "00")}
           />
-          <ActionIcon
-            variant="subtle"
-            color="gray"
-            size={36}
-            aria-label="Remove"
-            onClick={() => form.removeListItem("quietHours", index)}
-          >
-            <X size={16} />
-          </ActionIcon>
-        </Group>
+          <Group gap="xs">
+            <Checkbox label="Apply" {...form.getInputProps(`quietHours.${index}.enabled`, { type: "checkbox" })} />
+            <ActionIcon
+              variant="subtle"
+              color="gray"
+              size={36}
+              aria-label="Remove"
+              onClick={() => form.removeListItem("quietHours", index)}
+            >
+              <X size={16} />
+            </ActionIcon>
+          </Group>
+        </div>
       ))}
       <Button variant="default" size="xs" leftSection={<Plus size={14} />} onClick={add}>
         Add quiet hours
@@ -143,14 +144,15 @@ function QuietHoursFields({ form }: { form: ScheduleForm }): ReactNode {
   );
 }
 
-function Preview({ values, schedule }: { values: ScheduleValues; schedule?: Schedule }): ReactNode {
+function Preview({ form, schedule }: { form: ScheduleForm; schedule?: Schedule }): ReactNode {
+  const values = useDeferredValue(form.values);
   const now = useNow(10_000);
   const { when, runs, faults, warnings } = useMemo(() => {
     const timing = {
       ...toTiming(values, schedule?.type),
       createdAt: schedule?.createdAt ?? new Date(now).toISOString(),
     };
-    const gap = findGap(values);
+    const gap = findMissing(values, schedule);
     return { when: timing, ...(gap ? { runs: [], faults: [gap], warnings: [] } : previewRuns(timing, new Date(now))) };
   }, [values, schedule, now]);
   const quiet = describeQuietHours(when);
@@ -180,7 +182,15 @@ function Preview({ values, schedule }: { values: ScheduleValues; schedule?: Sche
             </Text>
           ))}
         </div>
-        {faults.length === 0 && <NextRuns runs={runs} now={now} />}
+        {faults.length === 0 && runs.length > 0 && <NextRuns runs={runs} now={now} />}
+        {faults.length === 0 && runs.length === 0 && /count/i.test(when.rrule ?? "") && (
+          <Button
+            variant="default"
+            onClick={() => form.setFieldValue("start", wallTime(new Date(now + 2 * 60_000), when.timezone))}
+          >
+            Count from now
+          </Button>
+        )}
       </Stack>
     </Paper>
   );
@@ -225,11 +235,6 @@ interface EditorProps {
 function ScheduleEditor({ form, submit, schedule }: EditorProps): ReactNode {
   const instances = useInstances();
   const initial = useMemo(() => initialValues("", schedule), [schedule]);
-  const previewed = useDeferredValue(form.values);
-  const zones = useMemo(
-    () => [...new Set([initial.timezone, browserZone, "UTC", ...Intl.supportedValuesOf("timeZone")])],
-    [initial],
-  );
   // A manifest may give the start with an offset, which a date field would drop.
   const plainStart = /^(\d{4}-\d\d-\d\dT\d\d:\d\d)?$/.test(initial.start);
 
@@ -240,16 +245,16 @@ function ScheduleEditor({ form, submit, schedule }: EditorProps): ReactNode {
       size="54rem"
       form={form}
       onSubmit={submit}
-      disabled={Boolean(findGap(form.values))}
+      disabled={Boolean(findMissing(form.values, schedule))}
     >
       <div className={classes.editor}>
         <Stack>
-          <Group grow align="flex-start" gap="sm">
-            <TextInput label="Name" required data-autofocus {...form.getInputProps("name")} />
+          <div className={classes.fields}>
+            <TextInput className={classes.wide} label="Name" required data-autofocus {...form.getInputProps("name")} />
             {!schedule && (
               <NativeSelect label="Instance" data={instanceOptions(instances)} {...form.getInputProps("instanceId")} />
             )}
-          </Group>
+          </div>
           <Textarea
             label="Task"
             placeholder="What the agent should do at each run"
@@ -259,27 +264,19 @@ function ScheduleEditor({ form, submit, schedule }: EditorProps): ReactNode {
             {...form.getInputProps("task")}
           />
           <RepeatFields form={form} />
-          <Select
-            label="Time zone"
-            searchable
-            allowDeselect={false}
-            limit={50}
-            data={zones}
-            nothingFoundMessage="No such zone"
-            comboboxProps={{ withinPortal: false, floatingStrategy: "fixed" }}
-            {...form.getInputProps("timezone")}
-          />
-          <MoreOptions startOpen={initial.quietHours.length > 0 || initial.start !== ""}>
+          <ZoneField form={form} />
+          <MoreOptions startOpen={form.values.quietHours.length > 0 || form.values.start !== ""}>
             <QuietHoursFields form={form} />
             <TextInput
               type={plainStart ? "datetime-local" : "text"}
               label="Not before (optional)"
+              description="Intervals and a COUNT are counted from here, or else from the creation."
               {...form.getInputProps("start")}
             />
             <NativeSelect label="Session" data={SESSION_MODES} {...form.getInputProps("sessionMode")} />
           </MoreOptions>
         </Stack>
-        <Preview values={previewed} schedule={schedule} />
+        <Preview form={form} schedule={schedule} />
       </div>
     </FormDialog>
   );

@@ -12,7 +12,7 @@ import { Columns, Empty, Facts, NotFound, Page, Section } from "../components/pa
 import { Status } from "../components/status.tsx";
 import { useNow } from "../components/time.tsx";
 import { formatDateTime, formatElapsed } from "../format.ts";
-import { InstanceLink } from "../instances/instance.tsx";
+import { InstanceLink, useIsHibernated } from "../instances/instance.tsx";
 import { NextRuns } from "./next-runs.tsx";
 import { ScheduleActions } from "./schedule-actions.tsx";
 import { lookOf, problemOf, RESULTS, type Run } from "./schedule.ts";
@@ -44,18 +44,19 @@ const COLUMNS: Column<Run>[] = [
 function ScheduleView({ schedule }: { schedule: Schedule }): ReactNode {
   const now = useNow(10_000);
   const problem = problemOf(schedule);
+  const look = lookOf(schedule, useIsHibernated(schedule.instanceId));
   const runs = schedule.history.map((run, index) => ({ ...run, id: String(index) }));
   return (
     <Page
       title={schedule.name}
       description={describeRule(schedule)}
       parent={parent}
-      badge={<Status {...lookOf(schedule)} />}
+      badge={<Status {...look} />}
       actions={<ScheduleActions schedule={schedule} prominent />}
     >
-      {problem && (
-        <Alert color="red" icon={<TriangleAlert />}>
-          {problem}
+      {look.why && (
+        <Alert color={look.color} icon={<TriangleAlert />}>
+          {look.why}
         </Alert>
       )}
       <Columns>

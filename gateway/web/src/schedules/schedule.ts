@@ -14,11 +14,27 @@ export const RESULTS: Record<Run["result"], StatusLook> = {
 
 /** What keeps a schedule from running, other than its owner's pause or the end of its rule. */
 export function problemOf({ reason, message }: Schedule): string | null {
-  return reason && !["Scheduled", "Disabled", "Finished"].includes(reason) ? message : null;
+  return reason && !["Scheduled", "Queued", "Disabled", "Finished"].includes(reason) ? message : null;
 }
 
-export function lookOf(schedule: Schedule): StatusLook {
-  if (problemOf(schedule)) return { label: "Blocked", color: "red" };
-  if (!schedule.enabled) return { label: "Paused", color: "gray" };
-  return schedule.reason === "Finished" ? { label: "Finished", color: "gray" } : { label: "Active", color: "green" };
+/** Why a run that is asked for now would not start, the instance's hibernation aside. */
+export function whyNotNow(schedule: Schedule): string | null {
+  if (schedule.history.some(({ result }) => result === "running")) return "The run before is still under way.";
+  return schedule.reason === "Queued" ? schedule.message : problemOf(schedule);
+}
+
+/** What was skipped since a run does not hide how that run ended. */
+export function lastRunOf({ history }: Schedule): Run | undefined {
+  return history.find(({ result }) => result !== "skipped") ?? history[0];
+}
+
+/** `why` is set when the schedule will not run as its owner may expect. */
+export function lookOf(schedule: Schedule, isHibernated: boolean): StatusLook & { why?: string | null } {
+  const { enabled, reason, message: why } = schedule;
+  if (problemOf(schedule)) return { label: "Blocked", color: "red", why };
+  if (reason === "Queued") return { label: "Waiting", color: "yellow", busy: true, why };
+  if (!enabled) return { label: "Paused", color: "gray" };
+  if (reason === "Finished") return { label: "Finished", color: "gray", why };
+  if (isHibernated) return { label: "Skipping", color: "yellow", why: "Runs are skipped until you wake the instance." };
+  return { label: "Active", color: "green" };
 }

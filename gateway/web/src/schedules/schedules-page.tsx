@@ -11,30 +11,25 @@ import { Loaded } from "../components/loaded.tsx";
 import { Card, Empty, Page, Section } from "../components/page.tsx";
 import { Status } from "../components/status.tsx";
 import { RelativeTime } from "../components/time.tsx";
-import { InstanceLink, useInstance, useInstances } from "../instances/instance.tsx";
+import { InstanceLink, useInstance, useInstances, useIsHibernated } from "../instances/instance.tsx";
 import { ScheduleActions } from "./schedule-actions.tsx";
 import { ScheduleDialog } from "./schedule-dialog.tsx";
-import { lookOf, problemOf, RESULTS } from "./schedule.ts";
+import { lastRunOf, lookOf, RESULTS } from "./schedule.ts";
 import { describeRule } from "./timing.ts";
 
 function NextRun({ schedule }: { schedule: Schedule }): ReactNode {
-  const look = lookOf(schedule);
+  const look = lookOf(schedule, useIsHibernated(schedule.instanceId));
   if (look.label === "Active") return <RelativeTime time={schedule.nextRun} fallback="Being planned" />;
   return (
     <>
       <Status {...look} />
-      <Detail>{problemOf(schedule)}</Detail>
+      <Detail>{look.why}</Detail>
     </>
   );
 }
 
-function LastRun({
-  schedule: {
-    history: [run],
-  },
-}: {
-  schedule: Schedule;
-}): ReactNode {
+function LastRun({ schedule }: { schedule: Schedule }): ReactNode {
+  const run = lastRunOf(schedule);
   if (!run) return <Text c="dimmed">Never</Text>;
   return (
     <>
@@ -42,6 +37,7 @@ function LastRun({
       <Detail>
         <RelativeTime time={run.scheduledAt} />
       </Detail>
+      <Detail>{run !== schedule.history[0] && "A later one was skipped"}</Detail>
     </>
   );
 }
