@@ -165,3 +165,15 @@ test("an edit that leaves a schedule no further run draws a warning", () => {
   expect(warningsOn("2030-01-02")).toEqual([]);
   expect(warningsOn("2030-02-01")).toEqual([expect.stringContaining("COUNT=3 from its creation")]);
 });
+
+test.each([
+  ["PATH", "$PATH:/x", 1],
+  ["PYTHONPATH", "/x:${PYTHONPATH}", 1],
+  ["PATH", "/usr/bin:/x", 0],
+  ["PASSWORD", "a$PASSWORD", 0],
+])("%s=%s is kept as text, with %i warnings", (name, value, count) => {
+  const spec = JSON.stringify({ version: "humr.ai/v1", templateName: "shell", env: [{ name, value }] });
+  const metadata = { name: "notes", labels: { "humr.ai/type": "agent-instance" } };
+  const checked = checkConfigMap({ metadata, data: { "spec.yaml": spec } });
+  expect([checked.value.spec.env, checked.warnings.length]).toEqual([[{ name, value }], count]);
+});

@@ -59,3 +59,10 @@ export interface EnvVar {
   name: string;
   value: string;
 }
+
+/** Why a search path that names itself, as in a shell's `PATH=$PATH:/more`, will not do what was meant. */
+export function findUnexpanded({ name, value }: EnvVar): string | undefined {
+  const names = Array.from(value.matchAll(/\$[{(]?(\w+)/g), ([, referred]) => referred);
+  if (!name.endsWith("PATH") || !names.includes(name)) return undefined;
+  return `is used as it is written, so $${name} in it is not expanded. List every folder in full`;
+}

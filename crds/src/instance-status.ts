@@ -40,6 +40,14 @@ export type PodReason = "ImagePullFailed" | "CrashLoop" | "Unschedulable" | "Con
 /** An instance stays awake this long after `humr.ai/last-activity`, whatever its time-out. Renew it twice as often. */
 export const ACTIVITY_HOLDS_MS = 60_000;
 
+const crashSchema = z.object({
+  at: z.string(),
+  reason: z.enum(["OutOfMemory", "Exited"]),
+  message: z.string(),
+});
+/** An end of the agent's container that nobody asked for, after which it was started again. */
+export type Crash = z.infer<typeof crashSchema>;
+
 export const instanceStatusSchema = z.object({
   version: z.literal(API_VERSION),
   currentState: z.enum(CURRENT_STATES),
@@ -49,6 +57,8 @@ export const instanceStatusSchema = z.object({
   startingSince: z.string().optional(),
   /** When it fell asleep. */
   sleepingSince: z.string().optional(),
+  /** Kept until the next one, since the pod that knows of it goes with each sleep. */
+  lastCrash: crashSchema.optional(),
   conditions: conditionsSchema,
 });
 export type InstanceStatus = z.infer<typeof instanceStatusSchema>;

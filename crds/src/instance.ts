@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { userEnvSchema } from "./env.ts";
+import { findUnexpanded, userEnvSchema } from "./env.ts";
 import type { Finding, Parsed } from "./findings.ts";
 import { API_VERSION } from "./labels.ts";
 import { isObjectName, OBJECT_NAME_RULE } from "./names.ts";
@@ -35,9 +35,11 @@ export function parseInstanceSpec(text: string | undefined): Parsed<InstanceSpec
   const { value, faults, warnings } = parseValue(instanceSpecSchema, given.value, { refusedFields });
   if (!value) return { value, faults, warnings };
   const last = new Map(value.env.map((variable) => [variable.name, variable]));
-  const repeats = value.env.flatMap((variable, index): Finding[] => {
-    if (last.get(variable.name) === variable) return [];
+  const surprises = value.env.flatMap((variable, index): Finding[] => {
+    const unexpanded = findUnexpanded(variable);
+    if (last.get(variable.name) === variable)
+      return unexpanded ? [{ field: `env[${index}].value`, message: unexpanded }] : [];
     return [{ field: `env[${index}]`, message: `is ignored, because ${variable.name} is set again further down` }];
   });
-  return { value: { ...value, env: [...last.values()] }, faults, warnings: [...warnings, ...repeats] };
+  return { value: { ...value, env: [...last.values()] }, faults, warnings: [...warnings, ...surprises] };
 }

@@ -22,7 +22,10 @@ const querySchema = z.strictObject({
   previous: flag,
   timestamps: flag,
   container: z.enum([AGENT_CONTAINER, "init"]).default(AGENT_CONTAINER),
-  tailLines: z.coerce.number().int().min(0).max(10_000).default(1000),
+  tailLines: z
+    .union([z.literal("all"), z.coerce.number().int().min(0).max(10_000)], 'must be 0 to 10000, or "all"')
+    .default(1000)
+    .transform((lines) => (lines === "all" ? undefined : lines)),
 });
 
 /** An agent writes its log, so no browser may take it for anything but text. */

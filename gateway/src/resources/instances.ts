@@ -1,7 +1,7 @@
 import { findCondition, type Condition } from "@humr/crds/conditions";
 import { userEnvSchema, type EnvVar } from "@humr/crds/env";
 import { descriptionSchema, displayNameSchema, type InstanceSpec } from "@humr/crds/instance";
-import { lastActivityMs, shownState, type ShownState } from "@humr/crds/instance-status";
+import { lastActivityMs, shownState, type Crash, type ShownState } from "@humr/crds/instance-status";
 import { ANNOTATION, API_VERSION } from "@humr/crds/labels";
 import { newInstanceName } from "@humr/crds/names";
 import { demandOf } from "@humr/crds/quota";
@@ -43,6 +43,7 @@ export interface Instance {
   reason: string | null;
   message: string | null;
   conditions: Condition[];
+  lastCrash: Crash | null;
   createdAt: string;
   lastActivityAt: string | null;
   version: string;
@@ -69,6 +70,7 @@ export function toInstance(item: OwnedInstance): Instance {
   return {
     ...{ id, name: name || id, description, templateName, desiredState, env },
     ...{ state, ...explainState(item, state), conditions: status?.conditions ?? [] },
+    lastCrash: status?.lastCrash ?? null,
     createdAt: metadata.creationTimestamp,
     lastActivityAt: activeAt === undefined ? null : new Date(activeAt).toISOString(),
     version: versionOf(editableOf(item)),

@@ -26,6 +26,9 @@ export interface InstanceContext extends Context {
   leadingSinceMs: number;
 }
 
+const QUOTA_REMEDY =
+  "It goes ahead by itself once there is room. Hibernate another instance, delete one to free its storage too, or ask an administrator for more.";
+
 /** Brings an instance's claims, Secret, StatefulSet and pod to its spec, writing only what differs. */
 export async function converge(instance: Instance, running: boolean, context: InstanceContext): Promise<void> {
   const { caches, config, rollout, tokens } = context;
@@ -35,7 +38,7 @@ export async function converge(instance: Instance, running: boolean, context: In
   const reserve = (growthBytes: number): string | undefined =>
     requestQuota(instance, { template, mounts, running, growthBytes }, context);
   const refusal = reserve(0);
-  if (refusal) throw new BlockedError("QuotaExceeded", refusal);
+  if (refusal) throw new BlockedError("QuotaExceeded", `${refusal} ${QUOTA_REMEDY}`);
 
   const [workload, pod] = [workloadOf(instance, caches), podOf(instance, caches)];
   if (workload?.deleting) return; // Its removal queues the instance again.

@@ -1,4 +1,4 @@
-import type { PodReason } from "@humr/crds/instance-status";
+import type { Crash, PodReason } from "@humr/crds/instance-status";
 import { LABEL } from "@humr/crds/labels";
 import { podNameOf } from "@humr/crds/names";
 import type { Pod, Stored } from "@humr/lib/kube/resources";
@@ -23,6 +23,7 @@ export interface AgentPod {
   /** Set while the pod is Ready and not being deleted. */
   readySinceMs: number | undefined;
   problem: PodProblem | undefined;
+  lastCrash: Crash | undefined;
 }
 
 type ContainerStatus = NonNullable<NonNullable<Pod["status"]>["containerStatuses"]>[number];
@@ -45,6 +46,25 @@ export function readPod({ metadata, spec, status }: Stored<Pod>): AgentPod | und
     deleting,
     readySinceMs: ready && !deleting ? Date.parse(ready.lastTransitionTime ?? metadata.creationTimestamp) : undefined,
     problem: ready || deleting ? undefined : diagnose(status),
+    lastCrash: findCrash(status),
+  };
+}
+
+/** The container runtime's reasons for a command that never ran, and so wrote no log. */
+const NOT_RUN = ["StartError", "ContainerCannotRun"];
+const MAX_CAUSE_LENGTH = 300;
+
+function findCrash(status: Pod["status"]): Crash | undefined {
+  const exit = status?.containerStatuses?.find(({ name }) => name === "agent")?.lastState?.terminated;
+  if (!exit?.finishedAt || NOT_RUN.includes(exit.reason ?? "")) return undefined;
+  const [reason, what] =
+    exit.reason === "OOMKilled"
+      ? (["OutOfMemory", "was killed for using more memory than its template allows"] as const)
+      : (["Exited", `exited with code ${exit.exitCode}`] as const);
+  return {
+    at: exit.finishedAt,
+    reason,
+    message: `The agent ${what}, and was started again. Work under way was cut off.`,
   };
 }
 
@@ -71,7 +91,18 @@ function diagnoseContainer(container: ContainerStatus): PodProblem | undefined {
   if (START_FAILURES.includes(reason)) {
     return { reason: "ContainerError", message: `The agent's container cannot be created: ${message}` };
   }
-  return container.ready ? undefined : diagnoseCrash(container);
+  return container.ready ? undefined : (diagnoseStart(container) ?? diagnoseCrash(container));
+}
+
+const subjectOf = (container: string): string => (container === "init" ? "The template's init script" : "The agent");
+
+function diagnoseStart({ name, state = {}, lastState }: ContainerStatus): PodProblem | undefined {
+  const { reason = "", message = reason } = state.terminated ?? lastState?.terminated ?? {};
+  if (state.running || !NOT_RUN.includes(reason)) return undefined;
+  const cause = message.includes("not found in $PATH")
+    ? "its command is not in any folder of PATH. A variable PATH replaces the image's, and $PATH in it is not expanded, so remove it or list every folder."
+    : message.slice(-MAX_CAUSE_LENGTH);
+  return { reason: "ContainerError", message: `${subjectOf(name)} cannot be started: ${cause}` };
 }
 
 function diagnoseCrash({
@@ -84,7 +115,6 @@ function diagnoseCrash({
   const exit = state.terminated ?? lastState?.terminated;
   const isDown = state.waiting !== undefined || state.terminated !== undefined;
   if (!exit || restartCount === 0 || !(isDown || (restartCount > 1 && !started))) return undefined;
-  const subject = name === "init" ? "The template's init script" : "The agent";
   const how = exit.reason === "OOMKilled" ? "running out of memory" : `exiting with code ${exit.exitCode}`;
-  return { reason: "CrashLoop", message: `${subject} keeps ${how}. Its log may say why.` };
+  return { reason: "CrashLoop", message: `${subjectOf(name)} keeps ${how}. Its log may say why.` };
 }

@@ -96,3 +96,33 @@ test("a start that never ends becomes an error with an Event, and recovers with 
   });
   expect(eventFor(late, ready)).toMatchObject({ type: "Normal", reason: "Recovered" });
 });
+
+test("one kill for memory is told once, and is remembered when the pod has gone", () => {
+  const lastState = { terminated: { reason: "OOMKilled", exitCode: 137, finishedAt: EPOCH } };
+  const pod = podWith({ ...READY, containerStatuses: [{ name: "agent", restartCount: 1, ready: true, lastState }] });
+  const before = buildStatus(undefined, observe({ pod: podWith(READY) })).status;
+  const after = parseInstanceStatus(formatYaml(buildStatus(before, observe({ pod })).status));
+  expect([before.lastCrash, after.currentState, after.lastCrash.at]).toEqual([undefined, "running", EPOCH]);
+  expect(eventFor(before, after)).toMatchObject({ type: "Warning", reason: "OutOfMemory" });
+  expect(eventFor(after, buildStatus(after, observe({ pod })).status)).toBeUndefined();
+  expect(buildStatus(after, observe({ mode: "sleep" })).status.lastCrash).toEqual(after.lastCrash);
+});
+
+test("a crash loop causes no write for each crash", () => {
+  const state = { waiting: { reason: "CrashLoopBackOff" } };
+  const crashAt = (finishedAt) =>
+    container({ restartCount: 3, state, lastState: { terminated: { exitCode: 3, finishedAt } } });
+  const first = buildStatus(undefined, observe({ pod: crashAt(EPOCH) })).status;
+  expect(buildStatus(first, observe({ pod: crashAt("2030-01-01T00:00:00Z") })).status).toEqual(first);
+});
+
+test.each([
+  ['runc create failed: exec: "node": executable file not found in $PATH', "$PATH in it is not expanded"],
+  ['runc create failed: exec: "/agent": permission denied', '"/agent": permission denied'],
+])("a command that never ran is explained, and not left to an empty log: %s", (message, words) => {
+  const terminated = { reason: "StartError", exitCode: 128, message, finishedAt: EPOCH };
+  const again = { restartCount: 2, state: { waiting: { reason: "CrashLoopBackOff" } }, lastState: { terminated } };
+  for (const fields of [{ state: { terminated } }, again]) {
+    expect(buildStatus(undefined, observe({ pod: container(fields) })).status.error).toContain(words);
+  }
+});

@@ -15,7 +15,7 @@ export interface Observation {
   intent: Intent;
   block: BlockedError | undefined;
   workload: Pick<Workload, "replicas" | "revision"> | undefined;
-  pod: Pick<AgentPod, "createdAtMs" | "readySinceMs" | "problem"> | undefined;
+  pod: Pick<AgentPod, "createdAtMs" | "readySinceMs" | "problem" | "lastCrash"> | undefined;
   nowMs: number;
 }
 
@@ -55,6 +55,8 @@ export function buildStatus(previous: InstanceStatus | undefined, observation: O
     error: fault?.message,
     startingSince,
     sleepingSince: intent.sleepingSince,
+    // A crash loop is told by the error, and would cause a write each time round.
+    lastCrash: (problem ? undefined : observation.pod?.lastCrash) ?? previous?.lastCrash,
     conditions: setCondition(setCondition(previous?.conditions ?? [], ready, nowMs), synced, nowMs),
   };
   return { status, expiresAtMs: problem ? undefined : deadlineMs };
@@ -106,7 +108,7 @@ function summarize({ intent, block, workload, pod }: Observation, isReady: boole
   return block ? { ...failed(block), state: "starting" } : SUMMARIES.starting;
 }
 
-/** What is news in a status: a new fault, the end of one, or a sleep. */
+/** What is news in a status: a new fault, the end of one, a crash or a sleep. */
 export function eventFor(previous: InstanceStatus | undefined, status: InstanceStatus): EventContent | undefined {
   const [ready, synced] = Object.values(INSTANCE_CONDITION).map((type) => findCondition(status.conditions, type));
   if (status.error !== undefined && status.error !== previous?.error) {
@@ -115,6 +117,14 @@ export function eventFor(previous: InstanceStatus | undefined, status: InstanceS
   }
   if (status.error === undefined && previous?.error !== undefined) {
     return { type: "Normal", reason: "Recovered", message: "The fault has cleared." };
+  }
+  return eventWithoutFault(previous, status);
+}
+
+function eventWithoutFault(previous: InstanceStatus | undefined, status: InstanceStatus): EventContent | undefined {
+  const { lastCrash } = status;
+  if (lastCrash && lastCrash.at !== previous?.lastCrash?.at) {
+    return { type: "Warning", reason: lastCrash.reason, message: lastCrash.message };
   }
   if (status.sleepingSince !== undefined && previous?.sleepingSince === undefined) {
     return { type: "Normal", reason: "Sleeping", message: SUMMARIES.sleep.message };

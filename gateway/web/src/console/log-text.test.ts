@@ -1,5 +1,5 @@
 import { expect, test } from "@jest/globals";
-import { appendLog, MAX_LOG_CHARACTERS, showLog } from "./log-text.ts";
+import { appendLog, countIfPartial, MAX_LOG_CHARACTERS, showLog } from "./log-text.ts";
 
 test.each([
   ["colours", "\x1b[1;31mred\x1b[0m", "red"],
@@ -16,6 +16,15 @@ test("the filter ignores letter case and stray spaces", () => {
 
 test("a long log loses whole lines from its start, but a single long line is cut", () => {
   const line = `${"x".repeat(MAX_LOG_CHARACTERS - 2)}\n`;
-  expect(appendLog(line, "last\n")).toBe("last\n");
-  expect(appendLog("longer", line)).toHaveLength(MAX_LOG_CHARACTERS);
+  expect(appendLog({ text: line }, "last\n")).toEqual({ text: "last\n", isCut: true });
+  expect(appendLog({ text: "longer" }, line).text).toHaveLength(MAX_LOG_CHARACTERS);
+});
+
+test.each([
+  [{ text: "a\nb\n" }, undefined],
+  [{ text: "a\nb\nc\n" }, 3],
+  [{ text: "a\nb\nc" }, 3],
+  [{ text: "a\n", isCut: true }, 1],
+])("of three lines asked for, %j is known to be whole or is counted", (log, count) => {
+  expect(countIfPartial(log, 3)).toBe(count);
 });

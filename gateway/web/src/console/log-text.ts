@@ -7,12 +7,24 @@ const ESCAPES = new RegExp(
   "g",
 );
 
+export interface LogText {
+  text: string;
+  /** Whether its start was dropped. */
+  isCut: boolean;
+}
+
 /** Adds to a log, and drops its oldest lines once it is too long for a page. */
-export function appendLog(log: string, text: string): string {
-  const whole = log + text;
-  if (whole.length <= MAX_LOG_CHARACTERS) return whole;
+export function appendLog({ text, isCut }: LogText, more: string): LogText {
+  const whole = text + more;
+  if (whole.length <= MAX_LOG_CHARACTERS) return { text: whole, isCut };
   const kept = whole.slice(-MAX_LOG_CHARACTERS);
-  return kept.slice(kept.slice(0, -1).indexOf("\n") + 1);
+  return { text: kept.slice(kept.slice(0, -1).indexOf("\n") + 1), isCut: true };
+}
+
+/** How many lines there are, if they may be only the log's latest. `asked` is how many were asked for. */
+export function countIfPartial({ text, isCut }: LogText, asked: number): number | undefined {
+  const lines = text.replace(/\n$/, "").split("\n").length;
+  return isCut || lines >= asked ? lines : undefined;
 }
 
 /** The lines that hold `filter`, without terminal escapes. Of a line that redrew itself, the last state is kept. */

@@ -3,9 +3,10 @@ import { Search } from "lucide-react";
 import { useEffect, useLayoutEffect, useRef, useState, type ReactNode } from "react";
 import { Card } from "../components/page.tsx";
 import { Status } from "../components/status.tsx";
+import { plural } from "../format.ts";
 import { useInstance } from "../instances/instance.tsx";
 import classes from "./console.module.css";
-import { appendLog, showLog } from "./log-text.ts";
+import { appendLog, countIfPartial, showLog, type LogText } from "./log-text.ts";
 
 const SOURCES = [
   { value: "follow=true", label: "Current run" },
@@ -14,6 +15,9 @@ const SOURCES = [
 ];
 /** A noisy agent is drawn no more often than this. */
 const DRAW_MS = 150;
+const FIRST_LINES = 1000;
+const MOST_LINES = 10_000;
+const EMPTY: LogText = { text: "", isCut: false };
 const LOST = "The connection was lost.";
 
 /** Passes on the log's text as it comes, and resolves with why it ended. */
@@ -28,32 +32,66 @@ async function readLog(url: string, signal: AbortSignal, onText: (text: string) 
   return "End of the log.";
 }
 
-function Log({ url, filter, onReload }: { url: string; filter: string; onReload: () => void }): ReactNode {
-  const [log, setLog] = useState("");
+interface LogProps {
+  /** Without `tailLines`. */
+  url: string;
+  tailLines: number;
+  filter: string;
+  onReload: () => void;
+  onLoadOlder: () => void;
+}
+
+function Older({ url, lines, onLoad }: { url: string; lines: number; onLoad?: () => void }): ReactNode {
+  const { id } = useInstance();
+  const whole = `${url.replace("follow=true", "follow=false")}&tailLines=all`;
+  return (
+    <Group px="sm" pb="sm" gap="xs">
+      <Text c="dimmed">Showing the latest {plural(lines, "line")}.</Text>
+      {onLoad && (
+        <Button variant="default" size="xs" onClick={onLoad}>
+          Load older lines
+        </Button>
+      )}
+      <Button component="a" href={whole} download={`${id}.log`} variant="default" size="xs">
+        Download the whole log
+      </Button>
+    </Group>
+  );
+}
+
+function Log({ url, tailLines, filter, onReload, onLoadOlder }: LogProps): ReactNode {
+  const [log, setLog] = useState(EMPTY);
   const [ending, setEnding] = useState<string>();
   const screen = useRef<HTMLPreElement>(null);
   const following = useRef(true);
 
   useEffect(() => {
     const stop = new AbortController();
-    let text = "";
+    let text = EMPTY;
     const timer = setInterval(() => setLog(text), DRAW_MS);
-    void readLog(url, stop.signal, (more) => (text = appendLog(text, more)))
+    void readLog(`${url}&tailLines=${tailLines}`, stop.signal, (more) => (text = appendLog(text, more)))
       .catch(() => LOST)
       .then(setEnding);
     return () => {
       stop.abort();
       clearInterval(timer);
     };
-  }, [url]);
+  }, [url, tailLines]);
 
-  const shown = showLog(log, filter);
+  const shown = showLog(log.text, filter);
+  const lines = countIfPartial(log, tailLines);
+  const noMatch = lines
+    ? `None of the latest ${plural(lines, "line")} matches the filter. Older ones are not searched.`
+    : "No line matches the filter.";
   useLayoutEffect(() => {
     if (following.current) screen.current?.scrollTo({ top: screen.current.scrollHeight });
   }, [shown]);
 
   return (
     <>
+      {lines && (
+        <Older url={url} lines={lines} onLoad={tailLines < MOST_LINES && !log.isCut ? onLoadOlder : undefined} />
+      )}
       <pre
         ref={screen}
         role="log"
@@ -65,7 +103,7 @@ function Log({ url, filter, onReload }: { url: string; filter: string; onReload:
           (following.current = scrollHeight - scrollTop - clientHeight < 24)
         }
       >
-        {shown || (log && filter && "No line matches the filter.")}
+        {shown || (log.text && filter && noMatch)}
       </pre>
       <Group px="sm" py={6} gap="sm" mih={42} justify="space-between">
         <div role="status" aria-label="Log state">
@@ -86,6 +124,7 @@ export function LogsTab(): ReactNode {
   const [source, setSource] = useState("follow=true");
   const [timestamps, setTimestamps] = useState(false);
   const [filter, setFilter] = useState("");
+  const [tailLines, setTailLines] = useState(FIRST_LINES);
   const [attempt, setAttempt] = useState(0);
   // Each start has a new log. What an instance said before it stopped stays in view.
   const [seenState, setSeenState] = useState(state);
@@ -121,7 +160,14 @@ export function LogsTab(): ReactNode {
           onChange={({ target }) => setTimestamps(target.checked)}
         />
       </Group>
-      <Log key={`${url} ${attempt}`} url={url} filter={filter} onReload={() => setAttempt(attempt + 1)} />
+      <Log
+        key={`${url} ${tailLines} ${attempt}`}
+        url={url}
+        tailLines={tailLines}
+        onLoadOlder={() => setTailLines(MOST_LINES)}
+        filter={filter}
+        onReload={() => setAttempt(attempt + 1)}
+      />
     </Card>
   );
 }

@@ -7,8 +7,9 @@ import { trpc } from "../api/client.ts";
 import type { Instance, Template } from "../api/types.ts";
 import { Loaded, Loading } from "../components/loaded.tsx";
 import { NotFound, Page } from "../components/page.tsx";
+import { CrashNotice } from "./crash-notice.tsx";
 import { InstanceActions } from "./instance-actions.tsx";
-import { InstanceState, problemOf, useInstance, useInstanceLabel, useTemplate } from "./instance.tsx";
+import { InstanceState, problemOf, useInstance, useInstanceLabel, useTemplate, waitsForQuota } from "./instance.tsx";
 import classes from "./instances.module.css";
 import { OverviewTab } from "./overview-tab.tsx";
 
@@ -52,10 +53,14 @@ function InstanceView({ instance }: { instance: Instance }): ReactNode {
       actions={<InstanceActions instance={instance} prominent />}
     >
       {problem && (
-        <Alert color={instance.state === "error" ? "red" : "yellow"} icon={<TriangleAlert />}>
+        <Alert
+          color={instance.state === "error" && !waitsForQuota(instance) ? "red" : "yellow"}
+          icon={<TriangleAlert />}
+        >
           {problem}
         </Alert>
       )}
+      {!problem && <CrashNotice instance={instance} />}
       <nav aria-label="Instance" className={classes.tabs}>
         {Object.entries(tabs).map(([label, path]) => (
           <NavLink key={label} to={`/instances/${instance.id}${path}`} end={path === ""}>

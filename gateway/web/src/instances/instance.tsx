@@ -17,7 +17,11 @@ const STATES: Record<Instance["state"], StatusLook> = {
   deleting: { label: "Deleting", color: "gray", busy: true },
 };
 
+/** The API calls it an error, but nothing is broken and it passes by itself. */
+export const waitsForQuota = ({ state, reason }: Instance): boolean => state === "error" && reason === "QuotaExceeded";
+
 export function InstanceState({ instance }: { instance: Instance }): ReactNode {
+  if (waitsForQuota(instance)) return <Status label="Waiting for room" color="yellow" />;
   return <Status {...STATES[instance.state]} />;
 }
 

@@ -10,6 +10,7 @@ import { RelativeTime } from "../components/time.tsx";
 import { isGranted, useGrant, useGrantables, type Grantable } from "../credentials/access.tsx";
 import { AddCredentialDialog } from "../credentials/credential-dialogs.tsx";
 import { DefaultSwitch } from "../rules/default-switch.tsx";
+import { CrashText } from "./crash-notice.tsx";
 import { describeResources, describeSleep } from "./instance-dialogs.tsx";
 import { problemOf, useInstance, useTemplate } from "./instance.tsx";
 
@@ -48,6 +49,7 @@ function Details({ instance }: { instance: Instance }): ReactNode {
         Variables: lines(instance.env.map(({ name }) => name)),
         Created: <RelativeTime time={instance.createdAt} />,
         "Last active": <RelativeTime time={instance.lastActivityAt ?? instance.createdAt} />,
+        "Last crash": instance.lastCrash && <CrashText crash={instance.lastCrash} />,
         ID: lines([instance.id]),
       }}
     />
