@@ -1,5 +1,5 @@
 import { findCondition, type Condition } from "@humr/crds/conditions";
-import { userEnvSchema, type EnvVar } from "@humr/crds/env";
+import { findUnexpanded, userEnvSchema, type EnvVar } from "@humr/crds/env";
 import { descriptionSchema, displayNameSchema, type InstanceSpec } from "@humr/crds/instance";
 import { lastActivityMs, shownState, type Crash, type ShownState } from "@humr/crds/instance-status";
 import { ANNOTATION, API_VERSION } from "@humr/crds/labels";
@@ -18,10 +18,17 @@ import { requireTemplate } from "./templates.ts";
 
 const KEY_WAIT_MS = 10_000;
 
+/** A manifest draws only a warning, since what is stored must stay readable. */
+function refuseUnexpanded(env: EnvVar[], context: z.RefinementCtx): void {
+  for (const [index, message] of env.map(findUnexpanded).entries()) {
+    if (message) context.addIssue({ code: "custom", path: [index, "value"], message });
+  }
+}
+
 const editableFields = z.strictObject({
   name: displayNameSchema.min(1, "must not be empty"),
   description: descriptionSchema.optional(),
-  env: userEnvSchema.superRefine(namedOnce("name")).optional(),
+  env: userEnvSchema.superRefine(namedOnce("name")).superRefine(refuseUnexpanded).optional(),
 });
 export const createInstanceSchema = editableFields.extend({
   templateName: idSchema.trim(),

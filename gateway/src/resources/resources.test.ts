@@ -183,3 +183,12 @@ test("a spec that is too large is refused by the field that makes it so", async 
     "env: is too long: the whole is larger than 256 KiB",
   );
 });
+
+test("a PATH that counts on being expanded is refused with the reason, and one in full is taken", () => {
+  const create = (value) =>
+    createInstanceSchema.safeParse({ name: "a", templateName: "a", env: [{ name: "PATH", value }] });
+  expect(create("$PATH:/x").error.issues).toMatchObject([
+    { path: ["env", 0, "value"], message: expect.stringContaining("not expanded") },
+  ]);
+  expect(create("/usr/bin:/x").success).toBe(true);
+});
