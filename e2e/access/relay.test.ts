@@ -104,6 +104,14 @@ test("an agent's page runs, but cannot use the API as the user", async ({ page }
   await expect(page.locator("body")).toHaveText("null,refused,refused");
 });
 
+test("a link to an agent's page leads through the login, and a failure is a page", async ({ page }) => {
+  await signInWithBrowser(page, ada, urlOf(agent, "relay/page"));
+  await expect(page.locator("body")).toHaveText("null,refused,refused");
+  await page.goto(urlOf("absent", "relay/"));
+  await expect(page.getByText("There is no such instance")).toBeVisible();
+  await expect(page.getByRole("link", { name: "Go to Humr" })).toHaveCSS("color", "rgb(255, 255, 255)");
+});
+
 test("the terminal is a shell of the right size that ends with its exit code, or with its socket", async () => {
   const terminal = await openTerminal(ada, agent);
   terminal.type("echo $TERM-$((6*7))\r");

@@ -139,6 +139,16 @@ test("the log follows the agent, as text", async ({ page, agent }) => {
 
   await field(page, "Filter").fill("later");
   await expect(log).toHaveText(`${marked("Later")}!`);
+  await inAgent(agent.id, "seq 1500 > /proc/1/fd/1");
+  await expect(page.getByText("Showing the latest")).toBeVisible();
+  await page.reload();
+  await field(page, "Filter").fill("later");
+  await expect(log).toContainText("None of the latest 1,000 lines matches");
+  await checkPage(page, "logs-partial");
+  const whole = await page.getByRole("link", { name: "Download the whole log" }).getAttribute("href");
+  expect(await (await page.request.get(whole)).text()).toMatch(/is listening[^]*\n1500\n/);
+  await button(page, "Load older lines").click();
+  await expect(log).toHaveText(`${marked("Later")}!`);
   page.expectRefusal(409);
   await page.getByLabel("Source").selectOption("Before the last crash");
   await expect(button(page, "Reload")).toBeVisible();

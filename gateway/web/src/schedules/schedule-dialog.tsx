@@ -144,6 +144,8 @@ function QuietHoursFields({ form }: { form: ScheduleForm }): ReactNode {
   );
 }
 
+const USED_UP = /its COUNT/;
+
 function Preview({ form, schedule }: { form: ScheduleForm; schedule?: Schedule }): ReactNode {
   const values = useDeferredValue(form.values);
   const now = useNow(10_000);
@@ -183,7 +185,7 @@ function Preview({ form, schedule }: { form: ScheduleForm; schedule?: Schedule }
           ))}
         </div>
         {faults.length === 0 && runs.length > 0 && <NextRuns runs={runs} now={now} />}
-        {faults.length === 0 && runs.length === 0 && /count/i.test(when.rrule ?? "") && (
+        {runs.length === 0 && [...faults, ...warnings].some((text) => USED_UP.test(text)) && (
           <Button
             variant="default"
             onClick={() => form.setFieldValue("start", wallTime(new Date(now + 2 * 60_000), when.timezone))}
