@@ -124,7 +124,7 @@ export function Dock({ sessionId, view, draft }: { sessionId: string; view: View
             {fault}
           </Alert>
         )}
-        {steps.some((step) => step.status !== "completed") && (
+        {!request && steps.some((step) => step.status !== "completed") && (
           <div>
             <Plan steps={steps} isBrief />
           </div>

@@ -62,11 +62,11 @@ export function lastOf(excerpt: Excerpt, size = TRIMMED, limit = size): Excerpt 
   return before ? { entries: entries.slice(index), start: before.cursor } : excerpt;
 }
 
-/** Its first entries of about that size. */
+/** Its first entries of about that size, with a row's end if that takes no more than a step. */
 export function firstOf(excerpt: Excerpt, size = TRIMMED): Excerpt {
   const { entries, start } = excerpt;
   let sum = 0;
-  const index = entries.findIndex((entry, at) => (sum += shareOf(entry, entries[at - 1])) >= size);
+  const index = entries.findIndex((entry, at) => { sum += shareOf(entry, entries[at - 1]); return sum >= (continues(entries[at + 1], entry) ? size + STEP : size); });
   return index < 0 ? excerpt : { entries: entries.slice(0, index + 1), start };
 }
 

@@ -18,7 +18,7 @@ export function Plan({ steps, isBrief }: { steps: Step[]; isBrief?: boolean }): 
   return (
     <Fold
       icon={<ListChecks size={15} />}
-      title={isBrief && current ? current.content : "Plan"}
+      title={isBrief && current ? `Plan: ${current.content}` : "Plan"}
       note={
         <Text span size="xs" flex="none">
           {steps.length - left.length} of {steps.length} done
