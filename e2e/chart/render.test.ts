@@ -1,4 +1,5 @@
 // What the chart renders. The local cluster would hide some of these faults: its node may reach any pod, for one.
+import { templateSpecSchema } from "@humr/crds/template";
 import { expect, test } from "@playwright/test";
 import { EVERYTHING, helmTemplate, render } from "./support.ts";
 
@@ -16,6 +17,16 @@ for (const [fault, settings, message] of [
     "a scrape that no policy allows",
     ["global.publicUrl=https://example.com", "monitoring.serviceMonitor=true"],
     /metricsFrom/,
+  ],
+  [
+    "a model without a name",
+    ["global.publicUrl=https://example.com", "opencode.model.url=https://llm.example.com/v1"],
+    /opencode\.model\.name/,
+  ],
+  [
+    "a model's address that is no URL",
+    ["global.publicUrl=https://example.com", "opencode.model.url=llm,opencode.model.name=coder"],
+    /must be a URL/,
   ],
   ["no issuer at all", ["global.publicUrl=https://example.com", "keycloak.enabled=false"], /oidc\.issuer/],
   ["no database at all", ["global.publicUrl=https://example.com", "postgresql.enabled=false"], /database\.host/],
@@ -183,4 +194,32 @@ test("null removes an entry of any map, and false a provider or a template", asy
   expect(JSON.parse(env("humr-gateway").OAUTH_PROVIDERS)).toEqual({
     kept: { preset: "github", clientId: "id", clientSecretEnv: "OAUTH_SECRET_KEPT" },
   });
+});
+
+const opencode = async (...settings) => (await render(...settings)).one("AgentTemplate", "opencode")?.spec;
+
+test("the template opencode is valid, has no demo model, and finds its image beside Humr's", async () => {
+  const spec = await opencode("image.registry=example.com,image.tag=2,global.imagePullSecrets[0].name=pull");
+  expect(templateSpecSchema.parse(spec)).toMatchObject({
+    image: "example.com/humr-agent:2",
+    imagePullSecrets: [{ name: "pull" }],
+    runtime: { agent: ["opencode", "acp"] },
+    env: [],
+    needs: { credentials: ["anthropic", "openai", "google", "generic"].map((type) => ({ type })) },
+  });
+});
+
+test("an admin's model is offered first, and their fields replace opencode's", async () => {
+  const spec = await opencode(
+    "opencode.model.url=https://llm.example.com:8443/v1,opencode.model.name=coder",
+    "opencode.spec.env[0].name=TZ,opencode.spec.env[0].value=UTC,opencode.spec.resources.limits.memory=1Gi",
+  );
+  expect(spec.needs.credentials[0]).toEqual({ type: "generic", host: "llm.example.com:8443", label: "coder" });
+  expect(spec.env.map(({ name }) => name)).toEqual(["MODEL_URL", "MODEL_NAME", "TZ"]);
+  expect(spec.resources).toEqual({ limits: { memory: "1Gi" } });
+});
+
+test("opencode can be left out, and an admin's own template of that name stays as it is", async () => {
+  expect(await opencode("opencode.enabled=false")).toBeUndefined();
+  expect(await opencode("templates.opencode.image=mine")).toEqual({ image: "mine" });
 });
