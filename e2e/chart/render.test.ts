@@ -220,6 +220,6 @@ test("an admin's model is offered first, and their fields replace opencode's", a
 });
 
 test("opencode can be left out, and an admin's own template of that name stays as it is", async () => {
-  expect(await opencode("opencode.enabled=false")).toBeUndefined();
+  for (const off of ["opencode.enabled=false", "templates.opencode=false"]) expect(await opencode(off)).toBeUndefined();
   expect(await opencode("templates.opencode.image=mine")).toEqual({ image: "mine" });
 });

@@ -51,7 +51,7 @@ trigger:
 
 {{- define "humr.opencode" -}}
 {{- $spec := include "humr.opencode.defaults" . | fromYaml }}
-{{- range $field, $value := .Values.opencode.spec }}
+{{- range $field, $value := include "humr.withoutNulls" .Values.opencode.spec | fromJson }}
 {{- if eq $field "env" }}{{ $value = concat ($spec.env | default list) $value }}{{ end }}
 {{- $_ := set $spec $field $value }}
 {{- end }}

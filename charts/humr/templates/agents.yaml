@@ -21,7 +21,7 @@ metadata:
   labels: {{- include "humr.labels" (list . "agent") | nindent 4 }}
 data: { release: {{ .Release.Namespace }}/{{ .Release.Name }} }
 {{- $templates := include "humr.entries" .Values.templates | fromJson }}
-{{- if and (.Values.opencode).enabled (not $templates.opencode) }}
+{{- if and (.Values.opencode).enabled (kindIs "invalid" .Values.templates.opencode) }}
 {{- $_ := set $templates "opencode" (include "humr.opencode" . | fromYaml) }}
 {{- end }}
 {{- range $name, $spec := $templates }}
