@@ -13,10 +13,10 @@ templates:
     description: A small agent with sh, curl and git.
     runtime: {}
     command: [node, /opt/examples/shell.ts]
-    mounts: [{ path: /home/agent, persist: true, size: 1Gi }, { path: /tmp }]
+    mounts: [{ path: /home/agent, persist: true, size: 1Gi }]
     resources:
       requests: { cpu: 10m, memory: 32Mi }
-      limits: { cpu: 500m, memory: 256Mi }
+      limits: { cpu: 500m, memory: 384Mi }
 
 opencode:
   # It holds all of the agent's image, which saves loading a second one.
