@@ -28,7 +28,7 @@ test("demo1 goes from the empty state to a file that opencode wrote, with a key 
     await expect(page.getByRole("radio", { name: /^opencode / })).toBeChecked();
     await field(page, "Name").fill("Coder");
     await select(page, "Credential").selectOption("Scripted demo model");
-    await page.getByLabel("Key", { exact: true }).fill(key);
+    await page.getByLabel(/^Key\b/).fill(key);
     await expect(page.getByRole("group", { name: "Hosts it needs" })).toContainText(MODEL);
     await checkPage(page, "instance-needs");
     await submit(page, "Create");
