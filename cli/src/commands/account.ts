@@ -30,9 +30,8 @@ function define(parent: Command, name: string, description: string, examples: st
   const command = parent.command(name).description(description);
   if (name !== "login")
     command.option("--server <url>", "which Humr (default: that of your latest login)", parseServer);
-  return command
-    .option("--json", "print the result as JSON")
-    .addHelpText("after", `\nExamples:\n${examples.map((line) => `  ${line}\n`).join("")}\n${EXIT_CODES}`);
+  if (name !== "acp") command.option("--json", "print the result as JSON");
+  return command.addHelpText("after", `\nExamples:\n${examples.map((line) => `  ${line}\n`).join("")}\n${EXIT_CODES}`);
 }
 
 export function addAccountCommands(parent: Command): void {
