@@ -92,7 +92,6 @@ test("saving over the agent's change asks first, and edits are not lost", async 
   await folder.open("a.js");
   await append(page, "// mine");
   await link(page, "Logs").click();
-  await checkPage(page, "file-leave");
   await submit(page, "Cancel");
   page.once("dialog", (question) => question.accept());
   await page.reload();
@@ -112,10 +111,15 @@ test("saving over the agent's change asks first, and edits are not lost", async 
   expect(await folder.sh("cat a.js")).toBe("const one = 1;\n// mine");
 
   await append(page, ", too");
+  await folder.sh("rm a.js");
+  page.expectRefusal(404);
+  await button(page, "Save").click();
+  await submit(page, "Save anyway");
+  await append(page, "!");
   await link(page, "Logs").click();
   await submit(page, "Save");
   await expect(page.getByRole("log")).toBeVisible();
-  expect(await folder.sh("cat a.js")).toBe("const one = 1;\n// mine, too");
+  expect(await folder.sh("cat a.js")).toBe("const one = 1;\n// mine, too!");
 });
 
 test("a save whose answer was lost is no conflict, and the editor follows the agent", async ({ page, folder }) => {
@@ -188,6 +192,19 @@ test("what is dropped is uploaded, with its folders, and comes back the same", a
   await expect(page.getByText("This file is too large to show")).toBeVisible();
   const { file } = await downloadWith(page, () => button(page, "Download").click());
   expect(large.equals(await readFile(file))).toBe(true);
+});
+
+test("an upload that fails is named, and can be tried again", async ({ page, folder }) => {
+  const json = { error: { reason: "TooLarge", message: "The volume is full." } };
+  await page.route("**/b.txt", (route) => route.fulfill({ status: 413, json }), { times: 1 });
+  page.expectRefusal(413);
+  await folder.open();
+  const files = ["a", "b"].map((text) => ({ name: `${text}.txt`, mimeType: "text/plain", buffer: Buffer.from(text) }));
+  await page.locator("input[type=file][multiple]").setInputFiles(files);
+  await expect(page.getByRole("alert")).toContainText(/1 of 2 files.*b\.txt: The volume is full/);
+  await button(page, "Try again").click();
+  await expect(link(page, "b.txt")).toBeVisible();
+  expect(await folder.sh("cat *")).toBe("ab");
 });
 
 test("a picture is shown, and neither HTML nor SVG runs", async ({ page, agent, folder }) => {

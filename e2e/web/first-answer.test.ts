@@ -54,7 +54,8 @@ test("demo1 goes from the empty state to a file that opencode wrote, with a key 
     expect(pod.includes("Which key did you get?")).toBe(true);
     expect(pod.includes(secret)).toBe(false);
   } finally {
-    for (const { id } of await api.instances.list.query()) await api.instances.delete.mutate({ id });
+    const made = (await api.instances.list.query()).filter(({ name }) => name === "Coder");
+    for (const { id } of made) await api.instances.delete.mutate({ id });
     const added = (await api.credentials.list.query()).filter(({ id }) => !older.includes(id));
     for (const { id } of added) await api.credentials.delete.mutate({ id });
   }

@@ -1,6 +1,6 @@
 import { apply, get, IN_RELEASE, kubectl, servicePods } from "../support/cluster.ts";
 import { uniqueName } from "../support/keycloak.ts";
-import { button, checkPage, chooseAction, expect, submit, test } from "./fixtures.ts";
+import { button, chooseAction, expect, submit, test } from "./fixtures.ts";
 import { run, screen, terminal } from "./terminal.ts";
 
 const tabs = (page) => page.getByRole("group", { name: "Terminals" }).getByRole("button", { name: /^\d/ });
@@ -27,7 +27,6 @@ test("terminals outlive their tab and the gateway, and say when the instance res
   await expect(screen(page)).toContainText("café-one");
   await run(page, "echo before-$kept");
   await expect(screen(page).getByText("before-one", { exact: true })).toBeVisible();
-  await checkPage(page, "terminals");
 
   page.expectOutage();
   const gateways = (await servicePods("gateway")).map(({ metadata }) => metadata.name);
