@@ -82,7 +82,7 @@ export class Child {
 
   async *#messages(onLine: (junk?: string) => void): AsyncGenerator<AnyMessage> {
     try {
-      for await (const line of readLines(this.#process.stdout, MAX_MESSAGE_BYTES)) {
+      for await (const line of readLines(this.#process.stdout.setEncoding("utf8"), MAX_MESSAGE_BYTES)) {
         const text = line.trim();
         const message = tryParseJson(text) as AnyMessage | null | undefined;
         if (message?.jsonrpc === "2.0") {

@@ -1,23 +1,17 @@
-const NEWLINE = 0x0a;
-
 export class LineTooLongError extends Error {}
 
 /** Reads no further ahead than its consumer, so a fast writer waits and fills no memory. */
-export async function* readLines(stream: AsyncIterable<Buffer>, maxBytes: number): AsyncGenerator<string> {
-  let parts: Buffer[] = [];
-  let length = 0;
+export async function* readLines(stream: AsyncIterable<string>, maxLength: number): AsyncGenerator<string> {
+  let line = "";
   for await (const chunk of stream) {
     for (let start = 0; start < chunk.length;) {
-      const newline = chunk.indexOf(NEWLINE, start);
-      const end = newline < 0 ? chunk.length : newline;
-      parts.push(chunk.subarray(start, end));
-      length += end - start;
-      if (length > maxBytes) throw new LineTooLongError();
-      start = end + 1;
+      const newline = chunk.indexOf("\n", start);
+      line += chunk.slice(start, newline < 0 ? undefined : newline);
+      if (line.length > maxLength) throw new LineTooLongError();
       if (newline < 0) break;
-      yield Buffer.concat(parts).toString();
-      [parts, length] = [[], 0];
+      yield line;
+      [line, start] = ["", newline + 1];
     }
   }
-  if (length > 0) yield Buffer.concat(parts).toString();
+  if (line) yield line;
 }

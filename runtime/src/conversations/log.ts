@@ -5,11 +5,16 @@ import type { Entry, HistoryPage, LogEvent } from "@humr/lib/runtime/conversatio
 import { clippedJson } from "./clip.ts";
 
 const PAGE_BYTES = 256 * 1024;
+/** A follower holds a page until it is sent, and a small one is garbage before it has grown old. */
+const STEP_BYTES = 16 * 1024;
 const MAX_ENTRY_BYTES = 1024 * 1024;
 /** Enough for the largest entry and the line ends around it. */
 const WIDE_PAGE_BYTES = MAX_ENTRY_BYTES + 2;
 const NEWLINE = 0x0a;
 const TOO_LARGE: LogEvent = { type: "notice", message: "A message of the agent was too large to keep." };
+
+/** One for all reads, since V8 is slow to free memory outside its heap. */
+const scratch = Buffer.alloc(WIDE_PAGE_BYTES);
 
 /**
  * A conversation's history: one JSON entry a line, only ever appended to. A position is a byte offset, so any page is
@@ -39,7 +44,7 @@ export class Log {
   append(event: LogEvent): void {
     const at = Date.now();
     const json = clippedJson({ ...event, at }, MAX_ENTRY_BYTES) ?? JSON.stringify({ ...TOO_LARGE, at });
-    const line = Buffer.from(`${json}\n`);
+    const line = `${json}\n`;
     const file = (this.#file ??= openSync(this.#path, "a+", 0o600));
     try {
       writeFileSync(file, line);
@@ -47,7 +52,7 @@ export class Log {
       ftruncateSync(file, this.#end);
       throw error;
     }
-    this.#end += line.length;
+    this.#end += Buffer.byteLength(line);
   }
 
   /** Until this, entries outlive the process but not its node. */
@@ -60,7 +65,7 @@ export class Log {
   }
 
   pageAfter(start: number): HistoryPage {
-    for (const size of [PAGE_BYTES, WIDE_PAGE_BYTES]) {
+    for (const size of [STEP_BYTES, PAGE_BYTES, WIDE_PAGE_BYTES]) {
       const bytes = this.#read(start, Math.min(start + size, this.#end));
       const length = bytes.lastIndexOf(NEWLINE) + 1;
       if (length > 0) return pageOf(bytes.subarray(0, length), start);
@@ -84,10 +89,10 @@ export class Log {
     this.#file = undefined;
   }
 
+  /** Valid until the next read of any log. */
   #read(start: number, end: number): Buffer {
     if (this.#file === undefined) return Buffer.alloc(0);
-    const bytes = Buffer.allocUnsafe(end - start);
-    return bytes.subarray(0, readSync(this.#file, bytes, 0, bytes.length, start));
+    return scratch.subarray(0, readSync(this.#file, scratch, 0, end - start, start));
   }
 }
 
