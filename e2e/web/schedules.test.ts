@@ -96,6 +96,7 @@ test("the form saves what was typed, and fits a small phone", async ({ page, ann
     await page.setViewportSize({ width, height: 740 });
     await expect.poll(() => page.evaluate(cutOff), { timeout: 5000 }).toEqual([]);
   }
+  await page.setViewportSize({ width: 1280, height: 800 });
   await checkPage(page, "schedule-monthly");
 
   await repeat.selectOption("Cron expression");

@@ -3,7 +3,7 @@ import type { UseFormReturnType } from "@mantine/form";
 import type { ReactNode } from "react";
 import type { Schedule } from "../api/types.ts";
 import { PLAIN_TEXT } from "../components/dialogs.tsx";
-import { switchMode, type Repeat } from "./repeat.ts";
+import { findGap, switchMode, type Repeat } from "./repeat.ts";
 import classes from "./schedules.module.css";
 
 export interface ScheduleValues
@@ -42,7 +42,13 @@ export function RepeatFields({ form }: { form: ScheduleForm }): ReactNode {
           onChange={({ target }) => form.setValues(switchMode(form.values, target.value as Repeat["mode"]))}
         />
         {mode === "interval" && (
-          <TextInput label="Every" inputMode="decimal" required {...form.getInputProps("every")} />
+          <TextInput
+            label="Every"
+            inputMode="decimal"
+            required
+            {...form.getInputProps("every")}
+            error={findGap(form.values)}
+          />
         )}
         {mode === "interval" && <NativeSelect label="Unit" data={UNITS} {...form.getInputProps("unit")} />}
         {mode === "monthly" && <NativeSelect label="Day" data={MONTH_DAYS} {...form.getInputProps("monthDay")} />}

@@ -28,7 +28,7 @@ import { RepeatFields, type ScheduleForm, type ScheduleValues } from "./repeat-f
 import { DEFAULT_REPEAT, findGap, toRepeat, toRule, type Repeat } from "./repeat.ts";
 import classes from "./schedules.module.css";
 import { describeQuietHours, describeRule, previewRuns, wallTime, type When } from "./timing.ts";
-import { ZoneField } from "./zone-field.tsx";
+import { NO_ZONE, ZoneField } from "./zone-field.tsx";
 import { currentName, resolveZone } from "./zones.ts";
 
 const SESSION_MODES = [
@@ -75,7 +75,7 @@ function toTiming(
 /** What keeps the form from being saved, other than a fault of the rule. */
 function findMissing(values: ScheduleValues, schedule?: Schedule): string | undefined {
   const isZone = resolveZone(values.timezone, schedule?.timezone) !== undefined;
-  return findGap(values) ?? (isZone ? undefined : "Choose a time zone from the list, or type its city.");
+  return findGap(values) ?? (isZone ? undefined : NO_ZONE);
 }
 
 function toFields(values: ScheduleValues, formerType?: Schedule["type"]): Omit<Inputs["schedules"]["update"], "id"> {
@@ -266,7 +266,7 @@ function ScheduleEditor({ form, submit, schedule }: EditorProps): ReactNode {
             {...form.getInputProps("task")}
           />
           <RepeatFields form={form} />
-          <ZoneField form={form} />
+          <ZoneField form={form} stored={schedule?.timezone} />
           <MoreOptions startOpen={form.values.quietHours.length > 0 || form.values.start !== ""}>
             <QuietHoursFields form={form} />
             <TextInput
