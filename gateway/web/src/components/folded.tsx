@@ -5,9 +5,15 @@ import type { ReactNode } from "react";
 const MAX_HEIGHT = 130;
 
 /** A user's text of any length, which shows only its beginning until asked. */
-export function Folded({ children }: { children: ReactNode }): ReactNode {
+export function Folded({ label, children }: { label: string; children: ReactNode }): ReactNode {
   return (
-    <Spoiler maxHeight={MAX_HEIGHT} showLabel="Show all" hideLabel="Show less" transitionDuration={0}>
+    <Spoiler
+      maxHeight={MAX_HEIGHT}
+      showLabel="Show all"
+      hideLabel="Show less"
+      transitionDuration={0}
+      attributes={{ content: { "aria-label": label } }}
+    >
       {children}
     </Spoiler>
   );

@@ -43,7 +43,7 @@ export function Page({
               {badge}
             </Group>
             {description && (
-              <Folded>
+              <Folded label="About this page">
                 <Text c="dimmed" mt={4} maw="46rem">
                   {description}
                 </Text>

@@ -65,7 +65,7 @@ function ScheduleView({ schedule }: { schedule: Schedule }): ReactNode {
             facts={{
               Instance: <InstanceLink id={schedule.instanceId} />,
               Task: schedule.task && (
-                <Folded>
+                <Folded label="What each run does">
                   <span className="lines">{schedule.task}</span>
                 </Folded>
               ),
