@@ -1,4 +1,4 @@
-import { changeOf } from "./items.ts";
+import { unfoldedLinesOf } from "./items.ts";
 import type { Entry } from "./wire.ts";
 
 /** What an excerpt may hold of any one of these, or a mix of as much. It bounds the page's memory and its elements. */
@@ -6,8 +6,6 @@ const CAPACITY = { entries: 30_000, rows: 300, characters: 32_000_000, prose: 40
 /** The share of it that is read at a time, and that is left after making room. */
 export const STEP = 0.1;
 const TRIMMED = 0.8;
-/** About as many as an unfolded change has. */
-const OPEN_LINES = 30;
 
 /** Entries that follow one another in a conversation's log. */
 export interface Excerpt {
@@ -33,8 +31,7 @@ function drawnShare(entry: Entry): number {
   if (entry.type === "plan") return entry.steps.length / CAPACITY.details;
   if (entry.type === "prompt") return entry.prompt.length / CAPACITY.details;
   if (entry.type !== "tool" && entry.type !== "permission") return 0;
-  const lines = Math.min(OPEN_LINES, changeOf(entry.toolCall).length / 2);
-  return (lines + (entry.toolCall.todos?.length ?? 0)) / CAPACITY.details;
+  return (unfoldedLinesOf(entry.toolCall) + (entry.toolCall.todos?.length ?? 0)) / CAPACITY.details;
 }
 
 const shares = new WeakMap<Entry, number>();
@@ -66,7 +63,10 @@ export function lastOf(excerpt: Excerpt, size = TRIMMED, limit = size): Excerpt 
 export function firstOf(excerpt: Excerpt, size = TRIMMED): Excerpt {
   const { entries, start } = excerpt;
   let sum = 0;
-  const index = entries.findIndex((entry, at) => { sum += shareOf(entry, entries[at - 1]); return sum >= (continues(entries[at + 1], entry) ? size + STEP : size); });
+  const index = entries.findIndex((entry, at) => {
+    sum += shareOf(entry, entries[at - 1]);
+    return sum >= (continues(entries[at + 1], entry) ? size + STEP : size);
+  });
   return index < 0 ? excerpt : { entries: entries.slice(0, index + 1), start };
 }
 

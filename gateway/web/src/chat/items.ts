@@ -1,5 +1,7 @@
 import type { Block, Entry, Permission, Step, ToolCall } from "./wire.ts";
 
+const UNFOLDED = { characters: 20_000, lines: 200 };
+
 interface Place {
   /** Of its first entry, and so its key. */
   cursor: number;
@@ -142,4 +144,11 @@ export const textOf = (blocks: Block[]): string =>
 export function changeOf({ content = [], patch, written }: ToolCall): string {
   const texts = content.flatMap((part) => (part.type === "diff" ? [part.oldText ?? "", part.newText] : []));
   return patch || texts.join("\n") || (written?.content ?? "");
+}
+
+/** The size of a change that is shown unasked, and 0 for a larger one, which is compared only after a click. */
+export function unfoldedLinesOf(call: ToolCall): number {
+  const text = changeOf(call);
+  const lines = text !== "" && text.length <= UNFOLDED.characters ? text.split("\n").length : 0;
+  return lines <= UNFOLDED.lines ? lines : 0;
 }

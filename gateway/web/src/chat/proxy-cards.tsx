@@ -78,11 +78,9 @@ export function HeldRequests(): ReactNode {
   const { id } = useInstance();
   const held = useQuery(trpc.approvals.list.queryOptions()).data?.filter(({ instanceId }) => instanceId === id) ?? [];
   return (
-    <div aria-live="polite" className={classes.held}>
+    <div className={classes.held}>
       {held.slice(0, MAX_HELD).map((approval) => (
-        <div key={approval.id} aria-live="off">
-          <HeldRequest approval={approval} />
-        </div>
+        <HeldRequest key={approval.id} approval={approval} />
       ))}
       {held.length > MAX_HELD && (
         <Anchor component={Link} to="/approvals">

@@ -3,14 +3,12 @@ import { FileText, FolderInput, Globe, Pencil, Search, SquareTerminal, Trash2, W
 import type { ReactNode } from "react";
 import { CodeBlock } from "../components/code.tsx";
 import { DiffView, PatchView } from "../components/diff-view.tsx";
+import { showLog } from "../console/log-text.ts";
 import { Attached } from "./blocks.tsx";
 import { Fold } from "./fold.tsx";
-import { changeOf, isFinished, type ToolItem } from "./items.ts";
+import { changeOf, isFinished, unfoldedLinesOf, type ToolItem } from "./items.ts";
 import classes from "./messages.module.css";
 import type { ToolCall } from "./wire.ts";
-
-/** A larger change is compared only when the user asks to see it. */
-const OPEN_CHANGE = { characters: 60_000, lines: 1000 };
 
 const KINDS = new Map(
   Object.entries({
@@ -34,9 +32,7 @@ function titleOf({ title, command, kind = "", written }: ToolCall): string {
 
 /** Without a terminal's colours, or the fence that some agents put around it. */
 const asOutput = (text: string): string =>
-  text
-    // eslint-disable-next-line no-control-regex -- An escape sequence begins with a control character.
-    .replace(/\x1b\[[\d;?]{0,30}[A-Za-z]/g, "")
+  showLog(text, "")
     .trimEnd()
     .replace(/^(`{3,9})\w{0,20}\n(.*)\n\1$/s, "$2");
 
@@ -46,11 +42,6 @@ function Output({ text }: { text: string }): ReactNode {
       {asOutput(text)}
     </pre>
   );
-}
-
-function hasSmallChange(call: ToolCall): boolean {
-  const text = changeOf(call);
-  return text !== "" && text.length <= OPEN_CHANGE.characters && text.split("\n").length <= OPEN_CHANGE.lines;
 }
 
 function Change({ call: { content = [], patch, written } }: { call: ToolCall }): ReactNode {
@@ -95,7 +86,7 @@ export function ToolRow({ item: { call, decision, abandoned } }: { item: ToolIte
           </Text>
         )
       }
-      isOpenAtFirst={isFinished(call) && hasSmallChange(call)}
+      isOpenAtFirst={isFinished(call) && unfoldedLinesOf(call) > 0}
     >
       <ToolDetails call={call} />
     </Fold>
