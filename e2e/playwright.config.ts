@@ -1,10 +1,5 @@
-import { existsSync } from "node:fs";
-import { delimiter, join } from "node:path";
 import { defineConfig } from "@playwright/test";
-
-const installedChromium = process.env.PATH.split(delimiter)
-  .flatMap((folder) => ["chromium", "google-chrome"].map((name) => join(folder, name)))
-  .find((path) => existsSync(path));
+import { CHROMIUM } from "../scripts/local/chromium.ts";
 
 /** These have a release of their own, or need none. */
 const BESIDE = ["lifecycle/lifecycle.test.ts", "chart/render.test.ts", "chart/lint.test.ts"];
@@ -29,10 +24,6 @@ export default defineConfig({
     baseURL: process.env.HUMR_URL,
     actionTimeout: 30_000,
     screenshot: "only-on-failure",
-    launchOptions: {
-      // Without either, Playwright uses the browser that `npx playwright install chromium` fetched.
-      executablePath: process.env.CHROMIUM ?? installedChromium,
-      args: ["--disable-gpu", "--disable-quic"],
-    },
+    launchOptions: CHROMIUM,
   },
 });

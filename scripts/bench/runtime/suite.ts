@@ -16,6 +16,7 @@ import { kubectl } from "../../local/kubectl.ts";
 import { demoUser, signIn } from "../../local/login.ts";
 import type { Bench } from "../bench.ts";
 import { alternate, percentile } from "../rounds.ts";
+import { CHAT_KEYS, measureChat, type BenchInstance } from "./chat.ts";
 import { Listener } from "./listener.ts";
 
 const STREAMS = 20;
@@ -23,7 +24,7 @@ const STREAMS = 20;
 const PAUSE_MS = 20;
 const AGENT = ["--input-type=module-typescript", "--eval", readFileSync(join(import.meta.dirname, "agent.ts"), "utf8")];
 
-async function startInstance(bench: Bench): Promise<() => Promise<Listener>> {
+async function startInstance(bench: Bench): Promise<BenchInstance> {
   const name = `bench-runtime-${randomBytes(4).toString("hex")}`;
   const opencode: unknown = JSON.parse(await kubectl(["get", "agenttemplate", "opencode", "--output", "json"]));
   const { spec } = z.object({ spec: z.looseObject({}) }).parse(opencode);
@@ -36,7 +37,7 @@ async function startInstance(bench: Bench): Promise<() => Promise<Listener>> {
   const api = createTRPCClient<AppRouter>({ links: [httpLink({ url: `${local.HUMR_URL}/api/trpc`, headers })] });
   const { id } = await api.instances.create.mutate({ name: "Benchmark", templateName: name });
   bench.defer(() => kubectl(["delete", "configmap", id, "--wait=false"]));
-  return () => Listener.on(acpStream(id, headers));
+  return { id, headers, connect: () => Listener.on(acpStream(id, headers)) };
 }
 
 function startDirect(bench: Bench): Promise<Listener> {
@@ -90,8 +91,10 @@ async function measureMemory(bench: Bench, listener: Listener): Promise<void> {
 }
 
 export async function run(bench: Bench): Promise<void> {
-  if (!bench.wants("updateOverheadMs", "runtimeRssMiB")) return;
-  const connect = await startInstance(bench);
+  if (!bench.wants("updateOverheadMs", "runtimeRssMiB", ...CHAT_KEYS)) return;
+  const instance = await startInstance(bench);
+  const { connect } = instance;
   if (bench.wants("updateOverheadMs")) await measureDelay(bench, connect);
+  if (bench.wants(...CHAT_KEYS)) await measureChat(bench, instance);
   if (bench.wants("runtimeRssMiB")) await measureMemory(bench, await connect());
 }
