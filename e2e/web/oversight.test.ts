@@ -121,6 +121,8 @@ test("activity is charted, filtered and exported, and a refusal becomes an allow
     await expect(field(page.getByRole("dialog"), "Host")).toHaveValue(GREETER);
     await submit(page, "Create");
     await expectStatus(agent, "/wanted", PASSED);
+    await expect(row(page, "Denied by default").first()).toContainText("Now allowed");
+    await expect(button(page, "Allow")).toHaveCount(0);
   } finally {
     await ann.api.rules.setDefault.mutate({ instanceId: agent.id, defaultAction: "allow" });
   }
