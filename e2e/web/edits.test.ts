@@ -25,6 +25,11 @@ const named = async (router, name) => (await router.list.query()).filter((item) 
 async function expectClash(page, words) {
   await button(page.getByRole("dialog"), "Save").click();
   await expect(page.getByRole("dialog").getByRole("alert")).toContainText(words);
+  expect(await page.getByText("is saved").count()).toBe(0);
+  // The second half of a double click, after an answer that came quickly.
+  await button(page.getByRole("dialog"), "Save").hover();
+  await page.mouse.down({ clickCount: 2 });
+  await page.mouse.up({ clickCount: 2 });
 }
 
 test("Access does not bring back a revoked grant, nor fail for a deleted instance", async ({

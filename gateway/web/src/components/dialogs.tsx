@@ -1,6 +1,6 @@
 import { Alert, Button, Group, Modal, Stack, Text } from "@mantine/core";
 import { useMediaQuery } from "@mantine/hooks";
-import { notifications } from "@mantine/notifications";
+import { notifications, notificationsStore } from "@mantine/notifications";
 import { CircleAlert, TriangleAlert } from "lucide-react";
 import { createContext, use, useRef, useState, type ReactNode, type SubmitEvent } from "react";
 import { useLocation } from "react-router";
@@ -34,8 +34,13 @@ export function DialogHost({ children }: { children: ReactNode }): ReactNode {
     setShown((current) => (current === shown ? undefined : current));
     if (shown?.opener instanceof HTMLElement) shown.opener.focus();
   };
+  const open = (dialog: ReactNode): void => {
+    // Word of an earlier success would cover this dialog's buttons, and could pass for its own.
+    notifications.updateState(notificationsStore, (all) => all.filter(({ color }) => color === "red"));
+    setShown({ dialog, opener: findOpener(), pathname });
+  };
   return (
-    <OpenContext value={(dialog) => setShown({ dialog, opener: findOpener(), pathname })}>
+    <OpenContext value={open}>
       {children}
       <CloseContext value={close}>{shown?.dialog}</CloseContext>
     </OpenContext>
@@ -183,7 +188,14 @@ export function FormDialog({
               <Button variant="default" onClick={close} disabled={pending} data-autofocus={danger}>
                 Cancel
               </Button>
-              <Button type="submit" color={danger ? "red" : undefined} loading={pending} disabled={disabled}>
+              <Button
+                type="submit"
+                color={danger ? "red" : undefined}
+                loading={pending}
+                disabled={disabled}
+                // The second half of a double click would overrule a clash that the first has just brought up.
+                onClick={(event) => event.detail > 1 && event.preventDefault()}
+              >
                 {submitLabel}
               </Button>
             </Group>
