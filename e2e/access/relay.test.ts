@@ -56,7 +56,7 @@ test.beforeAll(async () => {
   await apply(
     Object.entries(specs).map(([name, spec]) => ({
       ...{ apiVersion: "humr.ai/v1", kind: "AgentTemplate", metadata: { name } },
-      spec: { ...shell, command, mounts: [{ path: "/tmp" }], ...spec },
+      spec: { ...shell, runtime: undefined, command, mounts: [{ path: "/tmp" }], ...spec },
     })),
   );
   [ada, bob] = await Promise.all(["ada", "bob"].map(createBrowserUser));
