@@ -11,11 +11,10 @@ import { FirstTab, InstancePage } from "./instances/instance-page.tsx";
 import { InstancesPage } from "./instances/instances-page.tsx";
 import { OverviewTab } from "./instances/overview-tab.tsx";
 import { RulesPage } from "./rules/rules-page.tsx";
-import { LoginGate, Notice } from "./shell/login-gate.tsx";
+import { LoginGate, Notice, Starting } from "./shell/login-gate.tsx";
 import { Shell } from "./shell/shell.tsx";
 
 // These are large, so they load when first shown.
-const ChatTab = lazy(async () => ({ default: (await import("./chat/chat-tab.tsx")).ChatTab }));
 const FilesTab = lazy(async () => ({ default: (await import("./files/files-tab.tsx")).FilesTab }));
 const TerminalTab = lazy(async () => ({ default: (await import("./console/terminal-tab.tsx")).TerminalTab }));
 const SchedulePage = lazy(async () => ({ default: (await import("./schedules/schedule-page.tsx")).SchedulePage }));
@@ -25,6 +24,7 @@ const SchedulesTab = lazy(async () => ({ default: (await import("./schedules/sch
 export const router = createBrowserRouter([
   {
     element: <LoginGate>{(me) => <Shell me={me} />}</LoginGate>,
+    hydrateFallbackElement: <Starting />,
     // Most often a lazy chunk that an upgrade has replaced.
     errorElement: (
       <Notice title="This page could not be shown" text="Humr may have been upgraded since you opened it.">
@@ -39,7 +39,11 @@ export const router = createBrowserRouter([
         element: <InstancePage />,
         children: [
           { index: true, element: <FirstTab /> },
-          { path: "chat/:conversationId?", element: <ChatTab /> },
+          // React holds back what has suspended for 300 ms, and the router's own loading does not.
+          {
+            path: "chat/:conversationId?",
+            lazy: async () => ({ Component: (await import("./chat/chat-tab.tsx")).ChatTab }),
+          },
           { path: "overview", element: <OverviewTab /> },
           { path: "files", element: <FilesTab /> },
           { path: "terminal", element: <TerminalTab /> },

@@ -51,6 +51,11 @@ async function timeOpening(page: Page, url: string): Promise<number> {
   return evaluate(page, "shown");
 }
 
+async function timeChoosing(page: Page, url: string): Promise<number> {
+  const { pathname, hash } = new URL(url);
+  return evaluate(page, `timeChoosing("${pathname}", "${decodeURIComponent(hash.slice(1))}")`);
+}
+
 async function timeScrolling(page: Page, url: string): Promise<number> {
   await timeOpening(page, url);
   const { frames, answers } = await evaluate<{ frames: number[]; answers: number }>(
@@ -77,6 +82,13 @@ export async function measureChat(bench: Bench, instance: BenchInstance): Promis
     samples: rounds.map((round) => round.long / round.short),
     target: { atMost: 1.2 },
   });
+
+  const switches: number[] = [];
+  while (switches.length < bench.rounds) {
+    await timeOpening(page, long);
+    switches.push(await timeChoosing(page, short));
+  }
+  bench.report({ key: "chatSwitchMs", samples: switches });
 
   const frames: number[] = [];
   while (frames.length < bench.rounds) frames.push(await timeScrolling(page, short));

@@ -13,6 +13,13 @@ async function timeUntilShown(text) {
   return performance.now();
 }
 
+/** As a click in the list of conversations. */
+globalThis.timeChoosing = async (path, text) => {
+  const start = performance.now();
+  document.querySelector(`nav a[href="${path}"]`).click();
+  return (await timeUntilShown(text)) - start;
+};
+
 /** Scrolls up to the first turn. Resolves with each frame's length, and with how many answers went by. */
 globalThis.scrollToStart = async (pixelsPerFrame) => {
   const [frames, answers] = [[], new Set()];

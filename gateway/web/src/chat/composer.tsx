@@ -2,7 +2,7 @@ import { ActionIcon, CloseButton, FileButton, Text, Textarea } from "@mantine/co
 import { useMediaQuery, useWindowEvent } from "@mantine/hooks";
 import { notifications } from "@mantine/notifications";
 import { ArrowUp, FileText, Paperclip, Square } from "lucide-react";
-import { useEffect, useRef, useState, type KeyboardEvent, type ReactNode } from "react";
+import { memo, useEffect, useRef, useState, type KeyboardEvent, type ReactNode } from "react";
 import { messageOf } from "../api/errors.ts";
 import { AgentSettings, ContextUse } from "./agent-settings.tsx";
 import { useAttaching } from "./attachments.ts";
@@ -69,7 +69,7 @@ function StopButton({ sessionId }: { sessionId: string }): ReactNode {
   );
 }
 
-export function Composer({ sessionId, draft, state, onSend }: Props): ReactNode {
+export const Composer = memo(function Composer({ sessionId, draft, state, onSend }: Props): ReactNode {
   const { settings = UNKNOWN, status = "idle" } = state ?? {};
   const field = useRef<HTMLTextAreaElement>(null);
   const resetPicker = useRef<() => void>(null);
@@ -179,4 +179,4 @@ export function Composer({ sessionId, draft, state, onSend }: Props): ReactNode 
       </div>
     </div>
   );
-}
+});

@@ -1,7 +1,7 @@
 import { ActionIcon, Alert, Anchor, Button, Text, ThemeIcon, Title } from "@mantine/core";
 import { useDebouncedValue } from "@mantine/hooks";
 import { Bot, KeyRound, PanelLeft, SearchX, SquarePen } from "lucide-react";
-import { useEffect, useState, type ReactNode } from "react";
+import { useCallback, useEffect, useMemo, useState, type ReactNode } from "react";
 import { Link, useNavigate } from "react-router";
 import { Empty } from "../components/page.tsx";
 import { Status } from "../components/status.tsx";
@@ -103,7 +103,7 @@ export function ConversationView(props: Props): ReactNode {
   const unsent = useUnsent(sessionId, view);
   const summary = useConversations().find((each) => each.sessionId === sessionId);
   const [sentCount, setSentCount] = useState(0);
-  const draft = chat.draftOf(isNew ? NEW : sessionId);
+  const draft = useMemo(() => chat.draftOf(isNew ? NEW : sessionId), [chat, isNew, sessionId]);
   const isGone = view.phase === "gone";
 
   const isListed = useValue(chat.list).conversations?.some((each) => each.sessionId === sessionId) ?? false;
@@ -114,12 +114,15 @@ export function ConversationView(props: Props): ReactNode {
     if (isListed && (error !== undefined || phase === "gone")) conversation.attach();
   }, [conversation, isListed]);
 
-  const send = (prompt: Block[]): void => {
-    chat.outbox.add({ sessionId, prompt, isFirst: !isListed });
-    setSentCount(sentCount + 1);
-    // The id is given up only when the address has it, so that this view stays.
-    if (isNew) void navigate(chat.pageOf(sessionId), { replace: true });
-  };
+  const send = useCallback(
+    (prompt: Block[]): void => {
+      chat.outbox.add({ sessionId, prompt, isFirst: !isListed });
+      setSentCount((count) => count + 1);
+      if (isNew) void navigate(chat.pageOf(sessionId), { replace: true });
+    },
+    [chat, isListed, isNew, navigate, sessionId],
+  );
+  // The id is given up only when the address has it, so that this view stays.
   useEffect(() => {
     if (!isNew && chat.nextId.get() === sessionId) chat.nextId.set(newId());
   }, [chat, isNew, sessionId]);

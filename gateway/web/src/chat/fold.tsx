@@ -1,4 +1,3 @@
-import { UnstyledButton } from "@mantine/core";
 import { ChevronRight } from "lucide-react";
 import { useState, type ReactNode } from "react";
 import classes from "./messages.module.css";
@@ -19,12 +18,17 @@ export function Fold({ icon, title, note, isOpenAtFirst = false, children }: Pro
   const isOpen = choice ?? isOpenAtFirst;
   return (
     <>
-      <UnstyledButton className={classes.fold} aria-expanded={isOpen} onClick={() => setChoice(!isOpen)}>
+      <button
+        type="button"
+        className={`${classes.fold} mantine-focus-auto`}
+        aria-expanded={isOpen}
+        onClick={() => setChoice(!isOpen)}
+      >
         {icon}
         <span className={classes.foldTitle}>{title}</span>
         {note}
         <ChevronRight size={14} className={classes.chevron} />
-      </UnstyledButton>
+      </button>
       {isOpen && <div className={classes.unfolded}>{children}</div>}
     </>
   );

@@ -9,6 +9,9 @@ const parse = createWorkerQueue<string, string[] | null>(
   null,
 );
 
+// The worker starts while the conversation is being fetched.
+parse("", () => undefined);
+
 /** The text may claim anything, so the address shows on hover. */
 export function ExternalLink({ href, children }: { href: string; children: ReactNode }): ReactNode {
   return (

@@ -1,6 +1,6 @@
-import { ActionIcon, Tooltip } from "@mantine/core";
+import { ActionIcon } from "@mantine/core";
 import { useTimeout } from "@mantine/hooks";
-import { Check, Copy } from "lucide-react";
+import { Check, Copy, CopyX } from "lucide-react";
 import { memo, useEffect, useState, type ReactNode } from "react";
 import classes from "./code.module.css";
 import { highlight, type Token } from "./highlight.ts";
@@ -79,11 +79,16 @@ export function CopyButton({ text, label }: { text: string; label: string }): Re
     reset.start();
   };
   return (
-    <Tooltip label={result ?? label} fz="xs" withinPortal={false} floatingStrategy="fixed">
-      <ActionIcon variant="subtle" color="gray" size={26} aria-label={result ?? label} onClick={onClick}>
-        {result === "Copied" ? <Check size={14} /> : <Copy size={14} />}
-      </ActionIcon>
-    </Tooltip>
+    <ActionIcon
+      variant="subtle"
+      color="gray"
+      size={26}
+      aria-label={result ?? label}
+      title={result ?? label}
+      onClick={onClick}
+    >
+      {result === undefined ? <Copy size={14} /> : result === "Copied" ? <Check size={14} /> : <CopyX size={14} />}
+    </ActionIcon>
   );
 }
 

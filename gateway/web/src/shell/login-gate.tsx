@@ -30,7 +30,7 @@ export function Notice({ title, text, children }: { title: string; text: string;
   );
 }
 
-function Starting(): ReactNode {
+export function Starting(): ReactNode {
   return (
     <Center mih="100dvh" role="status" aria-label="Loading">
       <title>Humr</title>
