@@ -163,6 +163,8 @@ describe("activity", () => {
       "instance.updated Ada: Requests that no rule decides: allow → block",
     ]);
     expect(JSON.stringify(entries)).not.toMatch(new RegExp(`${VALUE}|${ada.key}|${bob.key}`));
+    const ofBob = await api.audit.list.query({ instanceId: bob.id });
+    expect(ofBob.entries.filter(({ action }) => action === "credential.access_changed")).toHaveLength(2);
   });
 
   test("is exported with the names of the instance, the rule and every credential, deleted ones too", async () => {

@@ -74,11 +74,16 @@ function matchesHost(filter: string): RawBuilder<boolean> {
   return sql<boolean>`strpos(${bracketed} || ${port}, ${part}) > 0`;
 }
 
+/** Its own entries, and the changes that gave it something or took that away. */
+const concernsAgent = (identifier: string): RawBuilder<boolean> => sql<boolean>`(
+  agent_identifier = ${identifier} or details -> 'granted' ? ${identifier} or details -> 'revoked' ? ${identifier}
+)`;
+
 function filtered({ db, owner }: Scope, filter: Partial<PageQuery>): SelectQueryBuilder<Tables, "audit", object> {
   const { kind, agentIdentifier, decision, outcome, host, credentialId, from, to } = filter;
   let query = db.selectFrom("audit").where("owner", "=", owner);
   if (kind) query = query.where("kind", "=", kind);
-  if (agentIdentifier) query = query.where("agentIdentifier", "=", agentIdentifier);
+  if (agentIdentifier) query = query.where(concernsAgent(agentIdentifier));
   if (decision) query = query.where("decision", "=", decision);
   if (outcome) query = query.where("decision", "in", outcome === "allowed" ? ALLOWED_DECISIONS : REFUSED_DECISIONS);
   if (host) query = query.where(matchesHost(host));

@@ -1,3 +1,4 @@
+import "@humr/lib/plain-errors";
 import { z } from "zod";
 import { refusal } from "../errors.ts";
 
