@@ -27,7 +27,7 @@ COPY . .
 RUN npm run build && mkdir dist/bin && ln -s ../humr.js dist/bin/humr && echo '{"type": "module"}' >dist/package.json
 
 FROM ${NODE_IMAGE} AS runtime-node
-RUN apt-get update && apt-get install --yes --no-install-recommends patchelf tini
+RUN apt-get update && apt-get install --yes --no-install-recommends tini patchelf
 COPY images/runtime/gather.sh /
 RUN /gather.sh
 
@@ -42,7 +42,8 @@ COPY --from=runtime-node /opt/humr /opt/humr
 COPY --from=runtime-code /opt/humr /opt/humr
 
 FROM ${AGENT_IMAGE} AS agent
-RUN apt-get update && apt-get install --yes --no-install-recommends less ripgrep && rm -r /var/lib/apt/lists/*
+RUN apt-get update && apt-get install --yes --no-install-recommends less procps ripgrep \
+  && rm -r /var/lib/apt/lists/*
 WORKDIR /opt/agent
 COPY images/agent/package.json images/agent/package-lock.json ./
 RUN npm ci --ignore-scripts --cache /tmp/npm && mv node_modules/opencode-*/bin/opencode /usr/local/bin/ \

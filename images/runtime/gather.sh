@@ -14,3 +14,7 @@ cp --dereference "$loader" $(ldd $lib/node | grep -o '=> /[^ ]*' | cut -c4-) /li
 patchelf --set-interpreter "$lib/${loader##*/}" $lib/node
 patchelf --force-rpath --set-rpath $lib $lib/node
 $lib/node --version
+
+for notice in /usr/local/LICENSE /usr/share/doc/libc6/copyright /usr/share/doc/libstdc++6/copyright /usr/share/doc/tini/copyright; do
+  [ ! -f $notice ] || install -D -m 0644 $notice /opt/humr/licenses$notice
+done
