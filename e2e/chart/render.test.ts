@@ -199,9 +199,9 @@ test("null removes an entry of any map, and false a provider or a template", asy
 const opencode = async (...settings) => (await render(...settings)).one("AgentTemplate", "opencode")?.spec;
 
 test("the template opencode is valid, has no demo model, and finds its image beside Humr's", async () => {
-  const spec = await opencode("image.registry=example.com,image.tag=2,global.imagePullSecrets[0].name=pull");
+  const spec = await opencode("image.registry=example.com,image.tag=v2,global.imagePullSecrets[0].name=pull");
   expect(templateSpecSchema.parse(spec)).toMatchObject({
-    image: "example.com/humr-agent:2",
+    image: "example.com/humr-agent:v2",
     imagePullSecrets: [{ name: "pull" }],
     runtime: { agent: ["opencode", "acp"] },
     env: [],
