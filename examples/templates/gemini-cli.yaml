@@ -1,6 +1,4 @@
-# Google's Gemini CLI, in the terminal and on schedules. Not run here: it has met neither a cluster nor Google's API.
-# Each user grants it a credential of the type `google`, and restarts the instance.
-# Hosts: generativelanguage.googleapis.com, and registry.npmjs.org at the first start.
+# Google's Gemini CLI, in the chat, in the terminal and on schedules. It has met a scripted model, and not Google's API.
 apiVersion: humr.ai/v1
 kind: AgentTemplate
 metadata:
@@ -8,22 +6,38 @@ metadata:
   namespace: humr-agents
 spec:
   displayName: Gemini CLI
-  description: Run `gemini` in the terminal. Needs a Google credential, which is a Gemini API key.
-  image: node:24-bookworm
-  securityContext: { runAsUser: 1000 }
+  description: Chat with Gemini CLI, or run `gemini` in the terminal.
+  image: registry.example.com/humr-agent:0.1.0
+  runtime: { agent: [gemini, --acp], workdir: work }
+  needs:
+    credentials: [{ type: google, hint: A Gemini API key. }]
+    hosts: [registry.npmjs.org]
+  mounts: [{ path: /home/agent, persist: true }]
   env:
     - { name: AGENT_VERSION, value: 0.72.0 }
     - { name: PATH, value: "/home/agent/.local/bin:/usr/local/bin:/usr/bin:/bin" }
+    # So that a credential granted later works without a restart.
+    - { name: GEMINI_API_KEY, value: "humr:sentinel" }
     # Without a terminal, it refuses to work in a folder that it does not trust.
     - { name: GEMINI_CLI_TRUST_WORKSPACE, value: "true" }
   init: |
     set -e
-    mkdir -p ~/work
-    gemini --version 2>/dev/null | grep -F "$AGENT_VERSION" ||
-      npm install --global --prefix ~/.local "@google/gemini-cli@$AGENT_VERSION"
-  # It serves nothing, so the container only waits.
-  command: [sh, -c, "trap exit TERM; sleep infinity & wait"]
-  probes: {}
+    grep -sxF "$AGENT_VERSION" ~/.local/gemini-version || {
+      npm install --global --prefix ~/.local --ignore-scripts --no-update-notifier "@google/gemini-cli@$AGENT_VERSION"
+      echo "$AGENT_VERSION" >~/.local/gemini-version
+    }
+    # The rest may fail on a full volume, where the pod must still start.
+    set +e
+    [ -d ~/work/.git ] || git init --quiet ~/work
+    mkdir -p ~/.gemini
+    [ -s ~/.gemini/settings.json ] || cat >~/.gemini/settings.json <<END
+    {
+      "security": { "auth": { "selectedType": "gemini-api-key" } },
+      "privacy": { "usageStatisticsEnabled": false },
+      "general": { "enableAutoUpdate": false, "enableAutoUpdateNotification": false }
+    }
+    END
+    exit 0
   trigger:
     # Nobody is there to answer a prompt. The pod and its owner's rules are what confines a run.
     command:
