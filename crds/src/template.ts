@@ -37,7 +37,9 @@ const probeSchema = withRule(
       .describe("Passes when a command in the agent's container exits with 0."),
     initialDelaySeconds: z.int().min(0).max(86_400).optional().describe("Seconds before the first try."),
     periodSeconds: count.optional().describe("Seconds between tries. Defaults to 10."),
-    timeoutSeconds: count.optional().describe("Seconds until a try fails. Defaults to 1."),
+    timeoutSeconds: count
+      .optional()
+      .describe("Seconds until a try fails. Defaults to 1, or to 10 if the runtime runs no command."),
     failureThreshold: count.optional().describe("Failed tries in a row that fail the probe. Defaults to 3."),
   }),
   {

@@ -274,7 +274,7 @@ spec:
                           minimum: 1
                           maximum: 86400
                         timeoutSeconds:
-                          description: Seconds until a try fails. Defaults to 1.
+                          description: Seconds until a try fails. Defaults to 1, or to 10 if the runtime runs no command.
                           type: integer
                           minimum: 1
                           maximum: 86400
@@ -337,7 +337,7 @@ spec:
                           minimum: 1
                           maximum: 86400
                         timeoutSeconds:
-                          description: Seconds until a try fails. Defaults to 1.
+                          description: Seconds until a try fails. Defaults to 1, or to 10 if the runtime runs no command.
                           type: integer
                           minimum: 1
                           maximum: 86400
@@ -400,7 +400,7 @@ spec:
                           minimum: 1
                           maximum: 86400
                         timeoutSeconds:
-                          description: Seconds until a try fails. Defaults to 1.
+                          description: Seconds until a try fails. Defaults to 1, or to 10 if the runtime runs no command.
                           type: integer
                           minimum: 1
                           maximum: 86400

@@ -15,6 +15,8 @@ import type { Identity } from "./instance.ts";
 const CA_DIRECTORY = "/etc/humr/ca";
 const DEFAULT_HOME = "/home/agent";
 const GRACE_SECONDS = 5;
+/** The runtime shares its CPU limit with whatever the agent runs, and a restart would end that work. */
+const RUNTIME_PROBE_SECONDS = 10;
 const RUNTIME_STARTUP: Probe = { httpGet: { path: "/healthz" }, periodSeconds: 1, failureThreshold: 120 };
 
 type PodSpec = NonNullable<Pod["spec"]>;
@@ -128,6 +130,7 @@ function buildProbe(probe: Probe | undefined, port: number): Container["readines
   if (!probe) return undefined;
   const { httpGet, tcpSocket } = probe;
   return {
+    ...(port === RUNTIME.port && { timeoutSeconds: RUNTIME_PROBE_SECONDS }),
     ...probe,
     httpGet: httpGet && { ...httpGet, port: httpGet.port ?? port },
     tcpSocket: tcpSocket && { port: tcpSocket.port ?? port },

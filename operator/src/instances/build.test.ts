@@ -41,6 +41,7 @@ describe("with the runtime", () => {
     expect(command.slice(0, 4)).toEqual(["/opt/humr/bin/humr", "runtime", "--listen-all", "--workdir=."]);
     expect([...command.slice(4), ...args]).toEqual(['--agent=["sh","-c","a $$(B) $$$$"]', "--"]);
     expect([ports.at(-1), livenessProbe.httpGet.port]).toMatchObject([{ name: "runtime", containerPort: 7707 }, 7707]);
+    expect(livenessProbe.timeoutSeconds).toBe(10);
   });
 
   test("the template's command runs beside it, and keeps its probes", () => {

@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import type { ConversationState, Entry } from "@humr/lib/runtime/conversations";
 import type { Conversation } from "../conversations/conversation.ts";
 import { refusal } from "../errors.ts";
@@ -64,7 +65,8 @@ export class Follower {
 
   /** The state never comes before the entries that it speaks of. */
   async #feedOnce(): Promise<void> {
-    await Promise.resolve(); // Whoever emitted is in the middle of a change.
+    // Whoever emitted is in the middle of a change. And a socket that takes all at once would never let other work in.
+    await setImmediate();
     const { log } = this.#conversation;
     const page = this.#cursor < log.end ? log.pageAfter(this.#cursor) : undefined;
     const state = this.#isStateDue && (page?.end ?? this.#cursor) === log.end ? this.#conversation.state : undefined;
