@@ -23,7 +23,7 @@ install: node_modules/.package-lock.json ## Install the npm packages and Node 24
 build: install ## Build the humr command and the UI into dist/
 	node scripts/build.ts
 
-package: install ## Build the npm package, the chart and the image into .cluster/package/. ARGS picks: npm, chart, image
+package: install ## Build the npm package, the chart and the images into .cluster/package/. ARGS picks: npm, chart, image, runtime, agent
 	@scripts/package.sh $(ARGS)
 
 test: install ## Run the tests that need no cluster. ARGS goes to jest

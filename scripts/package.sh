@@ -24,10 +24,15 @@ package_chart() {
   mv "$1/humr-$VERSION.tgz" "$1/humr-chart-$VERSION.tgz"
 }
 
-package_image() {
-  build_image humr "$1/.id"
-  save_image "$(sed 's/^sha256://' "$1/.id")" "humr:$VERSION" "$1/humr-image-$VERSION.tar"
+# save_target TARGET NAME FOLDER
+save_target() {
+  build_image "$1" "$3/.id"
+  save_image "$(sed 's/^sha256://' "$3/.id")" "$2:$VERSION" "$3/$2-image-$VERSION.tar"
 }
+
+package_image() { save_target humr humr "$1"; }
+package_runtime() { save_target runtime humr-runtime "$1"; }
+package_agent() { save_target agent humr-agent "$1"; }
 
 # A part appears in the output only once it is whole. Drafts are in the checkout, so that source maps name no path outside it.
 package() {
@@ -39,13 +44,13 @@ package() {
   mv "$draft"/* "$OUTPUT/" && rm -r "$draft"
 }
 
-(($# > 0)) || set -- npm chart image
+(($# > 0)) || set -- npm chart image runtime agent
 for part in "$@"; do
   case $part in
   npm) ;;
   chart) has helm || needs_driver=1 ;;
-  image) needs_driver=1 ;;
-  *) fail "There is no part named $part. Choose from npm, chart and image." ;;
+  image | runtime | agent) needs_driver=1 ;;
+  *) fail "There is no part named $part. Choose from npm, chart, image, runtime and agent." ;;
   esac
 done
 if [ -n "${needs_driver:-}" ]; then

@@ -49,20 +49,36 @@ test.afterAll(async () => {
   rmSync(folder, { recursive: true });
 });
 
-test("the chart archive names the image that the image archive holds", async () => {
-  const output = join(folder, "package");
-  const [chart, image] = [`humr-chart-${VERSION}.tgz`, `humr-image-${VERSION}.tar`];
-  expect(readdirSync(output).sort()).toEqual([`humr-${VERSION}.tgz`, chart, image]);
+/** An image archive's names and settings, and the files of its last layers. */
+async function readImage(name, layerCount) {
+  const unpack = (rest) => succeeds(runIn(join(folder, "package"), `tar -xOf ${name}-image-${VERSION}.tar ${rest}`));
+  const [{ RepoTags, Config, Layers }] = JSON.parse(await unpack("manifest.json"));
+  expect(RepoTags).toEqual([expect.stringMatching(`(^|/)${name}:${VERSION}$`)]);
+  const listings = await Promise.all(Layers.slice(-layerCount).map((layer) => unpack(`${layer} | tar -t`)));
+  return { config: JSON.parse(await unpack(Config)).config, files: listings.join("").trim().split("\n") };
+}
 
-  const unpack = async (file) => JSON.parse(await succeeds(runIn(output, `tar -xOf ${image} ${file}`)));
-  const [{ RepoTags, Config, Layers }] = await unpack("manifest.json");
-  expect(RepoTags).toEqual([expect.stringMatching(`(^|/)humr:${VERSION}$`)]);
-  expect((await unpack(Config)).config).toMatchObject({ Entrypoint: ["humr"], User: "1000" });
-  const files = await succeeds(runIn(output, `tar -xOf ${image} ${Layers.at(-1)} | tar -t`));
-  expect(files.split("\n")).toEqual(expect.arrayContaining(["opt/humr/humr.js", "opt/humr/web/index.html"]));
+test("the chart archive names the images that the image archives hold", async () => {
+  const output = join(folder, "package");
+  const chart = `humr-chart-${VERSION}.tgz`;
+  const images = ["humr", "humr-agent", "humr-runtime"].map((name) => `${name}-image-${VERSION}.tar`);
+  expect(readdirSync(output).sort()).toEqual([`humr-${VERSION}.tgz`, chart, ...images].sort());
+
+  const humr = await readImage("humr", 1);
+  expect(humr.config).toMatchObject({ Entrypoint: ["humr"], User: "1000" });
+  expect(humr.files).toEqual(expect.arrayContaining(["opt/humr/humr.js", "opt/humr/web/index.html"]));
+  expect((await readImage("humr-agent", 1)).config).toMatchObject({ User: "1000" });
 
   const rendered = await succeeds(runIn(output, `helm template humr ${chart} --set global.publicUrl=https://h.test`));
-  expect(rendered).toMatch(new RegExp(`image: "?humr:${VERSION}"?\n`));
+  for (const name of ["humr", "humr-agent"]) expect(rendered).toMatch(new RegExp(`image: "?${name}:${VERSION}"?\n`));
+});
+
+test("the runtime's image has all that it needs, and nothing outside /opt/humr", async () => {
+  const { files } = await readImage("humr-runtime", Infinity);
+  expect(files.filter((path) => !/^opt\/(humr\/|$)/.test(path))).toEqual([]);
+  for (const part of ["bin/humr", "lib/node", "lib/ld-linux.*", "lib/libc.so.6", "runtime/runtime.js", ".*/pty.node"]) {
+    expect(files).toContainEqual(expect.stringMatching(`^opt/humr/${part}$`));
+  }
 });
 
 test("in a project, the API page's script compiles against the package's types, and mistakes do not", async () => {
