@@ -4,7 +4,7 @@ import { useEffect, useLayoutEffect, useRef, useState, type ReactNode, type RefO
 import { Navigate, useParams } from "react-router";
 import { trpc } from "../api/client.ts";
 import { Awake } from "../instances/awake.tsx";
-import { useInstance } from "../instances/instance.tsx";
+import { useInstance, useTemplate } from "../instances/instance.tsx";
 import classes from "./chat.module.css";
 import { Chat, ChatContext, NEW } from "./chat.ts";
 import { ConversationList } from "./conversation-list.tsx";
@@ -87,5 +87,8 @@ function ChatPanes({ userId }: { userId: string }): ReactNode {
 
 export function ChatTab(): ReactNode {
   const userId = useQuery(trpc.me.queryOptions()).data?.sub;
+  const instance = useInstance();
+  const template = useTemplate(instance);
+  if (template && !template.runtime?.hasAgent) return <Navigate to={`/instances/${instance.id}`} replace />;
   return <Awake to="read its conversations and go on">{userId && <ChatPanes key={userId} userId={userId} />}</Awake>;
 }

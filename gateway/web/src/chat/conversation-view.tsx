@@ -162,7 +162,7 @@ export function ConversationView(props: Props): ReactNode {
         />
       ) : (
         <>
-          <Messages {...{ conversation, view, sentCount }} isSending={unsent.some(({ error }) => !error)}>
+          <Messages {...{ conversation, view, sentCount, unsent }}>
             {isNew && props.isChosen && unsent.length === 0 && <Welcome />}
             {unsent.map((message) => (
               <UnsentMessage

@@ -73,8 +73,11 @@ export class Conversation {
     });
   }
 
-  /** Returns false if it is left out, because the last move is not on the page yet. */
+  /** Returns false if it is left out, as when the last move is not on the page yet. */
   move(move: Move): boolean {
+    // What failed is tried again first, since the move would take away its message.
+    if (this.#error !== undefined) this.attach();
+    if (this.#phase !== "ready") return false;
     if (this.#moves.asked > this.view.get().moves && move !== "loadNewest") return false;
     this.#moves.asked++;
     this.#run(() => this.#transcript[move]().finally(() => this.#moves.done++));

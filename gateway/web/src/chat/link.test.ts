@@ -153,3 +153,14 @@ test("a conversation takes up at its last cursor, and starts over if the log has
   await third.answer("_humr/history", page(5));
   expect(shown()).toEqual(["5"]);
 });
+
+test("an agent that fails to start is still reported after the user sends a message", async () => {
+  const conversation = new Conversation(link, "a", () => true);
+  const crash = { error: { code: 1, message: "The agent exited." } };
+  conversation.follow();
+  const socket = await accept();
+  await socket.answer("_humr/create", crash);
+  conversation.move("loadNewest");
+  await socket.answer("_humr/create", crash);
+  expect(conversation.view.get().error).toBe("The agent exited.");
+});

@@ -5,6 +5,7 @@ import { useInstance } from "../instances/instance.tsx";
 import type { Conversation, View } from "./conversation.ts";
 import { ItemRow } from "./item-row.tsx";
 import classes from "./messages.module.css";
+import type { Unsent } from "./outbox.ts";
 import { ProxyRecordRow, useProxyRecords } from "./proxy-cards.tsx";
 import { ReadingPosition } from "./reading-position.ts";
 
@@ -15,15 +16,16 @@ interface Props {
   view: View;
   /** Each message that the user sends leads to the end. */
   sentCount: number;
-  isSending: boolean;
+  unsent: Unsent[];
   /** What follows the log. */
   children: ReactNode;
 }
 
-function Progress({ view, isSending, isNew }: Pick<Props, "view" | "isSending"> & { isNew: boolean }): ReactNode {
-  const isRunning = useInstance().state === "running";
+function Progress({ view, isSending, isNew }: { view: View; isSending: boolean; isNew: boolean }): ReactNode {
+  const { state } = useInstance();
+  const absent = state === "starting" || state === "sleeping" ? "Starting the instance" : "Waiting for the instance";
   const loading = isNew ? DOING.starting : "Loading";
-  const waiting = view.phase === "loading" && !view.error && (isRunning ? loading : "Starting the instance");
+  const waiting = view.phase === "loading" && !view.error && (state === "running" ? loading : absent);
   const doing = waiting || DOING[view.state?.status ?? "idle"] || (isSending && "Sending");
   return (
     <div role="status" aria-label="Progress" className={classes.progress}>
@@ -37,7 +39,7 @@ function Progress({ view, isSending, isNew }: Pick<Props, "view" | "isSending"> 
   );
 }
 
-export function Messages({ conversation, view, sentCount, isSending, children }: Props): ReactNode {
+export function Messages({ conversation, view, sentCount, unsent, children }: Props): ReactNode {
   const { items, hasOlder, hasNewer, error, state } = view;
   const scroller = useRef<HTMLDivElement>(null);
   const content = useRef<HTMLDivElement>(null);
@@ -89,7 +91,7 @@ export function Messages({ conversation, view, sentCount, isSending, children }:
             </Button>
           )}
           {children}
-          {error && (
+          {error && !unsent.some((message) => message.error === error) && (
             <Alert color="red" icon={<CircleAlert />}>
               <Text className="lines">{error}</Text>
               <Button variant="default" size="xs" mt="xs" onClick={() => conversation.attach()}>
@@ -97,7 +99,7 @@ export function Messages({ conversation, view, sentCount, isSending, children }:
               </Button>
             </Alert>
           )}
-          <Progress {...{ view, isSending }} isNew={conversation.isNew()} />
+          <Progress view={view} isSending={unsent.some((message) => !message.error)} isNew={conversation.isNew()} />
         </div>
       </div>
       {!isPinned && (
