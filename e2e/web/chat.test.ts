@@ -89,16 +89,22 @@ test("a request that the proxy refuses or holds is allowed or approved in the co
   await expect(answers(page).last()).toContainText("401");
   await expect(page.getByRole("article", { name: /^Humr let a held request through/ })).toContainText("/held");
 
-  // The second card takes the first one's place, between the two clicks of a double click.
+  // One card takes the other's place, between the two clicks of a double click.
   const statuses = ["a", "b"].map((name) =>
     inAgent(id, `curl -s -o /dev/null -w '%{http_code}' https://${GREETER}/held-${name}`),
   );
   await expect(held(page)).toHaveCount(2);
-  const approve = button(held(page).last(), "Approve");
-  const { x, y } = await approve.hover().then(() => approve.boundingBox());
-  await approve.click();
-  await page.waitForFunction(() => document.querySelectorAll("[data-held]").length === 1);
-  await page.mouse.click(x + 10, y + 10);
+  await page.evaluate(() => {
+    const cards = document.querySelector("[data-held]").parentElement;
+    const clickAgain = (_changes, observer) => {
+      observer.disconnect();
+      window.clicked = [...cards.querySelectorAll("button")].at(-1);
+      window.clicked.click();
+    };
+    new MutationObserver(clickAgain).observe(cards, { childList: true });
+  });
+  await button(held(page).last(), "Approve").click();
+  await expect.poll(() => page.evaluate(() => window.clicked?.textContent)).toBe("Approve");
   await button(held(page), "Deny").click();
   expect((await Promise.all(statuses)).sort()).toEqual(["401", "403"]);
 });

@@ -23,9 +23,9 @@ const KINDS = new Map(
 );
 
 /** Some agents give a sentence, and others only the file, the command or the tool's name. */
-function titleOf({ title, command, kind = "", written }: ToolCall): string {
+function titleOf({ title = "", command, subject, kind = "", written }: ToolCall): string {
   const verb = written ? "Write" : KINDS.get(kind)?.verb;
-  const text = title || command || "";
+  const text = verb && /^[a-z_]*$/.test(title) ? (command ?? subject ?? title) : title;
   if (!verb || /^\p{Lu}\p{Ll}+ /u.test(text)) return text || "Tool call";
   return text.toLowerCase() === verb.toLowerCase() ? verb : `${verb} ${text}`;
 }

@@ -89,6 +89,9 @@ export type Step = z.infer<typeof stepSchema>;
 const commandSchema = z.object({
   command: z.union([text(MAX_RAW_LENGTH), list(sentence, 100).transform((words) => words.join(" "))]),
 });
+const subjectSchema = z
+  .object({ url: maybe(sentence), pattern: maybe(sentence), filePath: maybe(sentence) })
+  .transform(({ url, pattern, filePath }) => url ?? pattern ?? filePath);
 const outputSchema = z.union([
   z.object({ output: z.string() }).transform(({ output }) => output),
   z.object({ error: z.string() }).transform(({ error }) => error),
@@ -114,6 +117,7 @@ const toolCallSchema = z
   .transform(({ rawInput, rawOutput, ...call }) => ({
     ...call,
     command: commandSchema.safeParse(rawInput).data?.command,
+    subject: subjectSchema.safeParse(rawInput).data,
     todos: todosSchema.safeParse(rawInput).data?.todos,
     written: writtenSchema.safeParse(rawInput).data,
     patch: patchSchema.safeParse(rawOutput).data?.metadata.diff,
