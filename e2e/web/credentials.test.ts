@@ -176,11 +176,17 @@ test("a key of several lines is refused, a kind keeps the host, and an expired k
   await button(page, "Cancel").click();
 
   const injectionConfig = { headerName: "X-Key", expiresAt: 1 };
-  await ann.api.credentials.add.mutate({ name: "Lapsed", value: "old", hostPattern: "example.com", injectionConfig });
+  const { id } = await ann.api.credentials.add.mutate({
+    name: "Lapsed",
+    value: "old",
+    hostPattern: "example.com",
+    injectionConfig,
+  });
   await expect(row(page, "Lapsed")).toContainText("Expired");
   await checkPage(page, "credential-expired");
   await chooseAction(page, "Lapsed", "Replace value");
   await page.getByRole("dialog").locator("input[type=password]").fill("new");
   await submit(page, "Replace");
   await expect(row(page, "Lapsed")).not.toContainText("Expired");
+  await ann.api.credentials.delete.mutate({ id });
 });

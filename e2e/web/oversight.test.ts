@@ -1,5 +1,5 @@
 import { readFile } from "node:fs/promises";
-import { inAgent } from "../support/cluster.ts";
+import { inAgent, psql } from "../support/cluster.ts";
 import {
   button,
   checkPage,
@@ -158,4 +158,30 @@ test("a deletion is its owner's and has a name, and the chart and the list move 
   await page.clock.fastForward("02:00:00");
   await expect(page.getByRole("img", { name: "Requests over time: 0 allowed, 0 refused" })).toBeVisible();
   await expect(page.getByText("No activity")).toBeVisible();
+});
+
+test("requests past the owner's share show as a count, in the list and the chart", async ({ page, ann, agent }) => {
+  const setShare = (records) =>
+    psql(
+      "onecli",
+      `insert into audit_shares values ('${ann.sub}', ${records}, now()) on conflict (owner) do update set records = ${records}, as_of = now()`,
+    );
+  await page.goto(`/activity?host=${GREETER}:443&show=refused`);
+  const rule = await ann.api.rules.add.mutate({
+    name: "Flood",
+    hostPattern: GREETER,
+    pathPattern: "/flood/*",
+    action: "block",
+  });
+  await expectStatus(agent, "/flood/0", "403");
+  await setShare(0);
+  try {
+    await inAgent(agent.id, `curl -s -o /dev/null 'https://${GREETER}/flood/[1-300]'`);
+    await expect(row(page, "requests in this minute").first()).toContainText("Blocked by your rule");
+    await expect(page.getByRole("img", { name: /^Requests over time: 0 allowed, 3\d\d refused$/ })).toBeVisible();
+    await checkPage(page, "activity-counts");
+  } finally {
+    await setShare(10_000);
+    await ann.api.rules.delete.mutate({ id: rule.id });
+  }
 });

@@ -21,7 +21,11 @@ test("at 320 px, tabs are whole and in sight, controls fit a finger, and a long 
     cron: "0 0 1 1 *",
     task,
   });
-  await ann.api.credentials.add.mutate({ name: "Touched", value: "unused", hostPattern: "example.com" });
+  const credential = await ann.api.credentials.add.mutate({
+    name: "Touched",
+    value: "unused",
+    hostPattern: "example.com",
+  });
   await page.setViewportSize(NARROWEST);
 
   const pages = ["instances", "schedules", "credentials", "connections", "rules", "activity"];
@@ -47,6 +51,7 @@ test("at 320 px, tabs are whole and in sight, controls fit a finger, and a long 
   await button(page, "Show all").click();
   await expect.poll(height).toBeGreaterThan(3000);
   await ann.api.schedules.delete.mutate({ id: schedule.id });
+  await ann.api.credentials.delete.mutate({ id: credential.id });
 });
 
 test("the menu makes way after a link, the logo, Back and Escape", async ({ page }) => {
