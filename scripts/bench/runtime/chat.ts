@@ -88,7 +88,7 @@ export async function measureChat(bench: Bench, instance: BenchInstance): Promis
     await timeOpening(page, long);
     switches.push(await timeChoosing(page, short));
   }
-  bench.report({ key: "chatSwitchMs", samples: switches });
+  bench.report({ key: "chatSwitchMs", samples: switches, target: { atMost: 1000 } });
 
   const frames: number[] = [];
   while (frames.length < bench.rounds) frames.push(await timeScrolling(page, short));
