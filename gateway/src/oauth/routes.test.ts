@@ -189,7 +189,8 @@ describe("the state", () => {
     const callback = await approve("github");
     const copy = Object.assign(browser.clone(), { replica: two });
     expect((await browser.fetch(callback)).status).toBe(302);
-    expect(await copy.fetch(callback)).toMatchObject({ status: 400, text: expect.stringContaining("already used") });
+    const again = await copy.fetch(callback);
+    expect(again).toMatchObject({ status: 400, text: expect.stringMatching(/Nothing new was.*already used/) });
   });
 
   test("works in no other browser, for no other user, and at no other provider", async () => {

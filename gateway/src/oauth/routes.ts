@@ -63,7 +63,7 @@ export function oauthRoutes(dependencies: Dependencies): Router {
           status === 401
             ? ({ label: "Log in", method: "get", path: loginPath(CONNECTIONS_PAGE) } as const)
             : ({ label: "Back to connections", method: "get", path: CONNECTIONS_PAGE } as const);
-        sendPage(response.status(status), { title: "Nothing was connected", message, action });
+        sendPage(response.status(status), { title: "Nothing new was connected", message, action });
       }
     };
   return Router().get("/api/oauth/:provider/start", route(start)).get("/api/oauth/:provider/callback", route(finish));
