@@ -252,9 +252,14 @@ function ScheduleEditor({ form, submit, schedule }: EditorProps): ReactNode {
       <div className={classes.editor}>
         <Stack>
           <div className={classes.fields}>
-            <TextInput className={classes.wide} label="Name" required data-autofocus {...form.getInputProps("name")} />
+            <TextInput label="Name" required data-autofocus {...form.getInputProps("name")} />
             {!schedule && (
-              <NativeSelect label="Instance" data={instanceOptions(instances)} {...form.getInputProps("instanceId")} />
+              <NativeSelect
+                className={classes.wide}
+                label="Instance"
+                data={instanceOptions(instances)}
+                {...form.getInputProps("instanceId")}
+              />
             )}
           </div>
           <Textarea
