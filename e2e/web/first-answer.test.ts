@@ -39,6 +39,7 @@ test("demo1 goes from the empty state to a file that opencode wrote, with a key 
     await ask(page, "Which key did you get?");
     await expect(conversation).toContainText(`(key ${createHash("sha256").update(key).digest("hex").slice(0, 8)})`);
 
+    await expect(link(page, "Open")).toBeHidden(); // It serves no page, unlike the shell.
     await link(page, "Files").click();
     await link(page, "Changes").click();
     const diff = page.getByRole("group", { name: "Changes to hello.js" });

@@ -17,6 +17,8 @@ export interface Template {
   idleTimeoutSeconds: number;
   /** With it, instances have files and lasting terminals, and with an agent also chat. */
   runtime: { hasAgent: boolean } | null;
+  /** False where the runtime is all that runs, so that the relay has nothing to reach. */
+  servesHttp: boolean;
   needs: Needs;
 }
 
@@ -28,7 +30,9 @@ function toTemplate({ id, spec }: CachedTemplate): Template {
   const idleTimeoutSeconds = parseDurationMs(spec.idleTimeout) / 1000;
   const runtime = spec.runtime ? { hasAgent: spec.runtime.agent !== undefined } : null;
   const needs = spec.needs ?? { credentials: [], hosts: [] };
-  return { id, name: id, displayName, description, image, resources, volumes, idleTimeoutSeconds, runtime, needs };
+  const servesHttp = !runtime || (spec.command ?? spec.args ?? []).length > 0;
+  const about = { id, name: id, displayName, description, image };
+  return { ...about, resources, volumes, idleTimeoutSeconds, runtime, servesHttp, needs };
 }
 
 export function listTemplates({ templates }: Cluster): Template[] {

@@ -9,7 +9,7 @@ import type { Instance } from "../api/types.ts";
 import { DeleteDialog, useOpenDialog } from "../components/dialogs.tsx";
 import { RowMenu } from "../components/row-menu.tsx";
 import { EditInstanceDialog } from "./instance-dialogs.tsx";
-import { useInstanceLabel } from "./instance.tsx";
+import { useInstanceLabel, useTemplate } from "./instance.tsx";
 
 function DeleteInstanceDialog({ id, name }: { id: string; name: string }): ReactNode {
   const navigate = useNavigate();
@@ -25,6 +25,7 @@ function DeleteInstanceDialog({ id, name }: { id: string; name: string }): React
 export function InstanceActions({ instance, prominent }: { instance: Instance; prominent?: boolean }): ReactNode {
   const { id, state, desiredState } = instance;
   const name = useInstanceLabel(instance);
+  const template = useTemplate(instance);
   const open = useOpenDialog();
   const navigate = useNavigate();
   const wake = useMutation(trpc.instances.wake.mutationOptions());
@@ -49,7 +50,7 @@ export function InstanceActions({ instance, prominent }: { instance: Instance; p
           Wake
         </Button>
       )}
-      {prominent && !hibernated && (
+      {prominent && !hibernated && template?.servesHttp && (
         <Button
           component="a"
           href={`/api/instances/${id}/relay/`}
