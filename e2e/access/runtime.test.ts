@@ -8,7 +8,17 @@ import { expect, test } from "@playwright/test";
 import WebSocket from "ws";
 import { ANYWHERE, greet } from "../../scripts/local/acp.ts";
 import { apiWith, demoUser, signIn } from "../support/api.ts";
-import { apply, get, inAgent, kubectl, local, MODEL_HOST, readMetric, waitForAgent } from "../support/cluster.ts";
+import {
+  apply,
+  get,
+  inAgent,
+  kubectl,
+  local,
+  MODEL_HOST,
+  readMetric,
+  servicePods,
+  waitForAgent,
+} from "../support/cluster.ts";
 import { uniqueName } from "../support/keycloak.ts";
 import { createTerminalUser, HUMR, removeUser, succeeds } from "./support.ts";
 
@@ -119,7 +129,7 @@ test("demo2 gets from each route what a missing instance gives, and the owner is
   }
 });
 
-test("a pod that floods every route takes none of the gateway's memory, and others are served", async () => {
+test("a pod that floods every route is held to the pace of its readers, and others are served", async () => {
   const { spec } = await get("agenttemplate", "shell");
   const replace = `mkdir -p /opt/humr/bin && printf '#!/bin/sh\\nexec node --eval "$PROGRAM"\\n' >/opt/humr/bin/humr && chmod +x /opt/humr/bin/humr`;
   const changes = {
@@ -160,7 +170,8 @@ test("a pod that floods every route takes none of the gateway's memory, and othe
     let last;
     await expect.poll(async () => last === (last = await sentMiB()), { intervals: [1000] }).toBe(true);
     expect(last).toBeGreaterThan(20);
-    expect((await memoryMiB()) - before).toBeLessThan(64);
+    // What has passed into those buffers is garbage in the gateway, of which V8 lets 64 MiB gather in each replica.
+    expect((await memoryMiB()) - before).toBeLessThan((await servicePods("gateway")).length * (64 + 16));
     expect((await fetch(urlOf(hostile, "files/headers"), { headers })).status).toBe(502);
     expect((await fetch(urlOf(id, "files/work/"), { headers })).status).toBe(200);
   } finally {

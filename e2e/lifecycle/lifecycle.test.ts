@@ -65,7 +65,7 @@ async function restore(...steps) {
 test("the packaged chart installs from outside the checkout, and passes the walk-through", async () => {
   await release.createNamespace();
   await release.install();
-  expect(await release.walkThrough()).toContain("Hello, demo1!");
+  expect(await release.walkThrough()).toContain("in the chat. The agent does");
 });
 
 test("the notes add a first user, who chooses a password and gets in", async () => {

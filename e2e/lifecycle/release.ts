@@ -36,7 +36,7 @@ export class Release {
     await mustRun("make", ["-C", ROOT, "package", "ARGS=chart"], { env: { HUMR_PACKAGE_DIR: this.folder } });
     this.chart = readdirSync(this.folder).find((name) => name.endsWith(".tgz"));
     const base = JSON.parse(await mustRun("helm", ["get", "values", "humr", ...IN_RELEASE, "--output", "json"]));
-    const { image, templates, gateway, operator, onecli, proxy, keycloak, postgresql } = base;
+    const { image, templates, opencode, gateway, operator, onecli, proxy, keycloak, postgresql } = base;
     this.values = {
       global: { publicUrl: "http://127.0.0.1:8890", keycloakUrl: KEYCLOAK_URL },
       ingress: { enabled: false },
@@ -44,6 +44,7 @@ export class Release {
       shutdownDelaySeconds: 3,
       image,
       templates,
+      opencode,
       gateway: {
         ...gateway,
         service: { type: "NodePort", nodePort: 30890, tlsNodePort: 30893 },
