@@ -3,8 +3,10 @@ import { CHROMIUM } from "../scripts/local/chromium.ts";
 
 /** These have a release of their own, or need none. */
 const BESIDE = ["lifecycle/lifecycle.test.ts", "chart/render.test.ts", "chart/lint.test.ts"];
-/** These need both releases to themselves. */
-const LAST = ["lifecycle/own-servers.test.ts", "chaos/*.test.ts"];
+/** These need the release to be well, so two files run at once. The chat's and the terminals' tests restart the gateway. */
+const CALM = [/web\/(?!chat|terminals)[^/]+\.test\.ts$/, "lifecycle/own-servers.test.ts"];
+/** These need the machine to themselves. */
+const LAST = ["chaos/*.test.ts"];
 
 export default defineConfig({
   testMatch: "**/*.test.ts",
@@ -13,8 +15,9 @@ export default defineConfig({
   // Tests restart services and edit shared policies, so those of one release take turns.
   workers: 2,
   projects: [
-    { name: "main", testIgnore: [...BESIDE, ...LAST], workers: 1, teardown: "last" },
-    { name: "beside", testMatch: BESIDE, workers: 1, teardown: "last" },
+    { name: "main", testIgnore: [...BESIDE, ...CALM, ...LAST], workers: 1, teardown: "calm" },
+    { name: "beside", testMatch: BESIDE, workers: 1, teardown: "calm" },
+    { name: "calm", testMatch: CALM, teardown: "last" },
     { name: "last", testMatch: LAST, workers: 1 },
   ],
   forbidOnly: true,
