@@ -15,9 +15,9 @@ export default defineConfig({
   // Tests restart services and edit shared policies, so those of one release take turns.
   workers: 2,
   projects: [
-    { name: "main", testIgnore: [...BESIDE, ...CALM, ...LAST], workers: 1, teardown: "calm" },
-    { name: "beside", testMatch: BESIDE, workers: 1, teardown: "calm" },
-    { name: "calm", testMatch: CALM, teardown: "last" },
+    { name: "main", testIgnore: [...BESIDE, ...CALM, ...LAST], workers: 1 },
+    { name: "beside", testMatch: BESIDE, workers: 1 },
+    { name: "calm", testMatch: CALM, dependencies: ["main", "beside"], teardown: "last" },
     { name: "last", testMatch: LAST, workers: 1 },
   ],
   forbidOnly: true,
