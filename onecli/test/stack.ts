@@ -3,14 +3,14 @@ import { createServer as createHttpServer } from "node:http";
 import { createServer as createHttpsServer } from "node:https";
 import { parseConfig } from "@humr/lib/config";
 import { requestJson } from "@humr/lib/http";
+import { createCa, createFolder } from "@humr/lib/test/certificates";
 import { startTestIssuer } from "@humr/lib/test/issuer";
 import { createTestDatabase } from "@humr/lib/test/postgres";
 import { createTestLogger, createTestService, eventually, listenOnLoopback } from "@humr/lib/test/support";
-import { migrateStore } from "../src/admin/migrate.ts";
 import { startApi } from "../src/api/start.ts";
 import { startProxy } from "../src/proxy/start.ts";
 import { apiSettings, maintenanceSettings, proxySettings } from "../src/settings.ts";
-import { createCa, createFolder } from "@humr/lib/test/certificates";
+import { migrateStore } from "../src/store/migrate.ts";
 
 export const newKey = () => randomBytes(32).toString("base64");
 

@@ -1,5 +1,5 @@
-import type { SecretId } from "@humr/operator/install/secrets";
 import { Argument, type Command } from "commander";
+import type { SecretId } from "../admin/install/secrets.ts";
 
 const SECRET_IDS: SecretId[] = ["encryption", "database", "oidc", "keycloak-admin", "proxy-ca", "demo"];
 
@@ -12,9 +12,8 @@ export function addInstallAdminCommands(admin: Command): void {
     .option("--release <name>", "the Helm release", "humr")
     .option("-n, --namespace <name>", "the release's namespace", "humr")
     .action(async (ids: SecretId[], options: { release: string; namespace: string }) => {
-      const { createCa } = await import("@humr/onecli/admin/create-ca");
-      const { createSecrets } = await import("@humr/operator/install/secrets");
-      await createSecrets(ids, { ...options, createCa, print: console.log });
+      const { createSecrets } = await import("../admin/install/secrets.ts");
+      await createSecrets(ids, { ...options, print: console.log });
     });
 
   admin
@@ -22,7 +21,7 @@ export function addInstallAdminCommands(admin: Command): void {
     .description("bring a Keycloak realm's settings, clients and roles in line with a realm file")
     .addHelpText("after", "\nReads REALM_FILE, KEYCLOAK_URL, KEYCLOAK_ADMIN_USERNAME and KEYCLOAK_ADMIN_PASSWORD.")
     .action(async () => {
-      const { convergeRealm } = await import("@humr/operator/install/converge-realm");
+      const { convergeRealm } = await import("../admin/install/converge-realm.ts");
       await convergeRealm(process.env, console.log);
     });
 }

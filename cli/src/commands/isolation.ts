@@ -25,7 +25,7 @@ export function addIsolationAdminCommands(admin: Command): void {
     .option("--timeout <seconds>", "how long to wait for pods to start", parseSeconds, 120)
     .addHelpText("after", "\nUses the current context of KUBECONFIG. Exits with 1 unless every check passes.")
     .action(async ({ timeout, ...options }: Options) => {
-      const { checkIsolation } = await import("@humr/operator/isolation/check-isolation");
+      const { checkIsolation } = await import("../admin/isolation/check-isolation.ts");
       // An interrupted check still deletes its pods.
       const stopping = new AbortController();
       for (const name of ["SIGINT", "SIGTERM"]) process.once(name, () => stopping.abort(new Error("Interrupted")));

@@ -1,7 +1,7 @@
 import { InvalidArgumentError, type Command } from "commander";
-import type { AdoptOptions } from "../migration/adopt.ts";
-import type { ImportOptions } from "../migration/import.ts";
-import { findSubjectFault } from "../migration/subject.ts";
+import type { AdoptOptions } from "../admin/adopt/run.ts";
+import type { ImportOptions } from "../admin/import/run.ts";
+import { findSubjectFault } from "../admin/subject.ts";
 
 const IMPORT_HELP = `
 Reads these from the environment, and never from arguments:
@@ -39,7 +39,7 @@ export function addMigrationAdminCommands(admin: Command): void {
       if (options.owner === undefined && options.mapping === undefined && !options.dryRun) {
         adopt.error("error: give --owner, --mapping or both");
       }
-      const { runAdopt } = await import("../migration/adopt.ts");
+      const { runAdopt } = await import("../admin/adopt/run.ts");
       process.exitCode = await runAdopt(options);
     });
 
@@ -52,7 +52,7 @@ export function addMigrationAdminCommands(admin: Command): void {
   withCommonOptions(importOnecli)
     .addHelpText("after", IMPORT_HELP)
     .action(async (options: ImportOptions) => {
-      const { runImport } = await import("../migration/import.ts");
+      const { runImport } = await import("../admin/import/run.ts");
       process.exitCode = await runImport(options);
     });
 }

@@ -31,7 +31,7 @@ export function addOnecliAdminCommands(admin: Command): void {
     .command("migrate")
     .description("create or update the credential store's tables")
     .action(async () => {
-      const { migrateStore } = await import("@humr/onecli/admin/migrate");
+      const { migrateStore } = await import("@humr/onecli/store/migrate");
       await maintain("migrate", process.stdout, migrateStore);
     });
 
@@ -40,7 +40,7 @@ export function addOnecliAdminCommands(admin: Command): void {
     .description("re-encrypt stored credentials under SECRET_ENCRYPTION_KEY, while the services run")
     .addHelpText("after", "\nThe old key goes in SECRET_ENCRYPTION_OTHER_KEYS. Exits with 1 while any value needs it.")
     .action(async () => {
-      const { rotateKey } = await import("@humr/onecli/admin/rotate-key");
+      const { rotateKey } = await import("../admin/rotate-key.ts");
       const { currentKeyId, reencrypted, unreadable, otherKeys } = await maintain(
         "rotate-key",
         process.stderr,

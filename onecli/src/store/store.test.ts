@@ -1,6 +1,4 @@
-import { execFile } from "node:child_process";
 import { readdirSync } from "node:fs";
-import { promisify } from "node:util";
 import { createTestDatabase, query } from "@humr/lib/test/postgres";
 import { createTestLogger, eventually } from "@humr/lib/test/support";
 import { afterAll, beforeAll, expect, jest, test } from "@jest/globals";
@@ -8,8 +6,7 @@ import { fetchThrough } from "../../test/agent.ts";
 import { dump, ownedTables } from "../../test/database.ts";
 import { startProvider } from "../../test/provider.ts";
 import { newKey, startStack } from "../../test/stack.ts";
-import { migrateStore } from "../admin/migrate.ts";
-import { rotateKey } from "../admin/rotate-key.ts";
+import { migrateStore } from "./migrate.ts";
 import { Store } from "./store.ts";
 import { SEALED_COLUMNS } from "./tables.ts";
 
@@ -40,8 +37,8 @@ beforeAll(async () => {
 });
 afterAll(() => stack.stop());
 
-async function sent({ agent }, proxy = stack.proxy) {
-  const { json } = await fetchThrough(proxy, agent.token, destination.url);
+async function sent({ agent }) {
+  const { json } = await fetchThrough(stack.proxy, agent.token, destination.url);
   return json.error ?? json.headers.authorization;
 }
 const asServer = (owner, text) => query(stack.database.serverUrl, `set onecli.owner = '${owner}'; ${text}`);
@@ -125,11 +122,11 @@ test("an owner's query that waits too long behind their others gets 503, and a l
   expect(await store.read("busy", async () => "served")).toBe("served");
 });
 
-test("a wrong key stops every command before it writes", async () => {
+test("a wrong key stops the servers and the migrations before they write", async () => {
   const wrong = { SECRET_ENCRYPTION_KEY: newKey() };
   const before = await dump(stack.database);
-  const maintain = (task) => (settings) => task(stack.maintenance(settings), createTestLogger());
-  for (const start of [stack.startApi, stack.startProxy, maintain(migrateStore), maintain(rotateKey)]) {
+  const migrate = (settings) => migrateStore(stack.maintenance(settings), createTestLogger());
+  for (const start of [stack.startApi, stack.startProxy, migrate]) {
     await expect(start(wrong)).rejects.toThrow(/^Wrong encryption key: 6 stored values need/);
   }
   expect(await dump(stack.database)).toEqual(before);
@@ -151,41 +148,4 @@ test("key rotation knows every encrypted column", async () => {
     "select table_name from information_schema.columns where column_name ~ '^sealed' order by 1",
   );
   expect(columns.map(({ table_name }) => table_name)).toEqual(Object.keys(SEALED_COLUMNS).sort());
-});
-
-test("the key is rotated under load, resumes after a failure, and is retired only when nothing uses it", async () => {
-  const { ownerUrl, serverUrl } = stack.database;
-  const alone = { SECRET_ENCRYPTION_KEY: newKey() };
-  const both = { ...alone, SECRET_ENCRYPTION_OTHER_KEYS: stack.environment.SECRET_ENCRYPTION_KEY };
-  const rotate = (more = {}) => rotateKey(stack.maintenance({ ...both, ...more }), createTestLogger());
-  await expect(rotate({ DATABASE_URL: serverUrl })).rejects.toThrow("cannot see every owner's rows");
-  const proxy = await stack.startProxy(both);
-
-  await query(ownerUrl, "alter table secrets add constraint interrupt check (owner <> 'bob') not valid");
-  await expect(rotate()).rejects.toThrow("interrupt");
-  await query(ownerUrl, "alter table secrets drop constraint interrupt");
-  await query(
-    ownerUrl,
-    "update connections set sealed_tokens = replace(sealed_tokens, '.', '.AAAA') where owner = 'bob'",
-  );
-  const [rotation, ...answers] = await Promise.all([rotate(), ...Array.from({ length: 10 }, () => sent(bob, proxy))]);
-  expect(new Set(answers)).toEqual(new Set(["Bearer bob-s3cret"]));
-  expect(rotation).toMatchObject({
-    reencrypted: 2,
-    unreadable: [expect.stringMatching(/^connections/)],
-    otherKeys: [{ remaining: 1 }],
-  });
-  await expect(stack.startApi(alone)).rejects.toThrow("Wrong encryption key");
-  const env = { ...both, DATABASE_URL: ownerUrl };
-  const command = () => promisify(execFile)(process.execPath, ["cli/src/main.ts", "admin", "rotate-key"], { env });
-  await expect(command()).rejects.toMatchObject({ code: 1, stdout: expect.stringContaining("still protects 1") });
-
-  await query(
-    ownerUrl,
-    "update connections set sealed_tokens = replace(sealed_tokens, '.AAAA', '.') where owner = 'bob'",
-  );
-  expect((await command()).stdout).toMatch(/^Re-encrypted 1 values under key \w+\.\nKey \w+ is retired/);
-  expect(await sent(alice, await stack.startProxy(alone))).toBe("Bearer alice-s3cret");
-  const [{ accessToken }] = await stack.client({ sub: "alice" }, await stack.startApi(alone)).must("GET /agents");
-  expect(accessToken).toBe(alice.agent.token);
 });

@@ -5,7 +5,7 @@ import { createTestDatabase, query } from "@humr/lib/test/postgres";
 import { createTestLogger } from "@humr/lib/test/support";
 import { afterAll, beforeAll, expect, test } from "@jest/globals";
 import { startStack } from "../../test/stack.ts";
-import { migrateStore } from "../admin/migrate.ts";
+import { migrateStore } from "./migrate.ts";
 import * as initial from "./migrations/0001-initial.ts";
 import * as imports from "./migrations/0002-imports.ts";
 

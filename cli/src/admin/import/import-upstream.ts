@@ -1,9 +1,9 @@
 import { ConfigError } from "@humr/lib/config";
 import type { Logger } from "@humr/lib/logger";
-import type { Report } from "@humr/lib/migration-report";
 import { waitForDatabase } from "@humr/lib/postgres/database";
-import { countKeysInUse, requireKeys, requireSchema } from "../store/startup.ts";
-import { Store } from "../store/store.ts";
+import { countKeysInUse, requireKeys, requireSchema } from "@humr/onecli/store/startup";
+import { Store } from "@humr/onecli/store/store";
+import type { Report } from "../report.ts";
 import type { Heir } from "./grant-agent.ts";
 import { CONNECT_WAIT_MS, readUpstream } from "./read-upstream.ts";
 import { selectAccount } from "./select-account.ts";

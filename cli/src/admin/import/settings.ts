@@ -1,7 +1,7 @@
 import { setting } from "@humr/lib/config";
 import { keyringSettings } from "@humr/lib/keyring";
+import { maintenanceSettings } from "@humr/onecli/settings";
 import { z } from "zod";
-import { maintenanceSettings } from "../settings.ts";
 
 /** Enough of OAUTH_PROVIDERS to tell where a connection belongs. The clients' secrets are not needed. */
 const providerSchema = z.object({

@@ -7,8 +7,8 @@ import type { TemplateSpec } from "@humr/crds/template";
 import type { Quota, TenantSpec } from "@humr/crds/tenant";
 import type { ConfigMap } from "@humr/lib/kube/resources";
 import { oldTemplateName } from "./old-specs.ts";
-import { findTemplateSpec } from "./plan-template.ts";
 import type { Plan } from "./plan.ts";
+import { findTemplateSpec } from "./plan-template.ts";
 import type { Survey } from "./survey.ts";
 
 function demandOfConfigMap(configMap: ConfigMap, specOf: (name: string) => TemplateSpec | undefined): Partial<Amounts> {

@@ -1,8 +1,8 @@
-import { adopt } from "@humr/operator/adopt/adopt";
-import { FileError, readText } from "../manifests/read.ts";
+import { FileError, readText } from "../../manifests/read.ts";
+import { printEnd, printItem, type OutputOptions } from "../report.ts";
+import { doubtSubjects } from "../subject.ts";
+import { adopt } from "./adopt.ts";
 import { parseMapping } from "./mapping.ts";
-import { printEnd, printItem, type OutputOptions } from "./print.ts";
-import { doubtSubjects } from "./subject.ts";
 
 export interface AdoptOptions extends OutputOptions {
   namespace: string;

@@ -1,5 +1,5 @@
 import { KeyObject } from "node:crypto";
-import { x509 } from "../net/x509.ts";
+import { x509 } from "@humr/onecli/net/x509";
 
 const ALGORITHM = { name: "ECDSA", namedCurve: "P-256", hash: "SHA-256" };
 const DAY_MS = 86_400_000;

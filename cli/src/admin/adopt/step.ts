@@ -2,7 +2,7 @@ import { quote } from "@humr/crds/findings";
 import { LABEL, SPEC_KEY } from "@humr/crds/labels";
 import { ownerMetadata, readOwner } from "@humr/crds/owner";
 import type { ConfigMap, CustomObject, Metadata, Stored } from "@humr/lib/kube/resources";
-import type { ReportItem } from "@humr/lib/migration-report";
+import type { ReportItem } from "../report.ts";
 import { formatMark, type Mark } from "./mark.ts";
 import type { ClaimPatch, Leftover } from "./old-children.ts";
 

@@ -6,7 +6,8 @@ import { randomBytes } from "node:crypto";
 import { KubeClient } from "@humr/lib/kube/client";
 import { hasStatus } from "@humr/lib/kube/errors";
 import { secrets, type Secret } from "@humr/lib/kube/resources";
-import { componentLabels } from "../labels.ts";
+import { componentLabels } from "@humr/operator/labels";
+import { createCa } from "./create-ca.ts";
 import { untilReachable } from "./until-reachable.ts";
 
 type Values = Record<string, string>;
@@ -14,7 +15,6 @@ type Values = Record<string, string>;
 export interface SecretsOptions {
   release: string;
   namespace: string;
-  createCa: () => Promise<{ cert: string; key: string }>;
   print: (line: string) => void;
 }
 
@@ -27,17 +27,17 @@ const GENERATORS = {
   oidc: () => passwords(20, "ui", "api", "operator"),
   "keycloak-admin": () => passwords(20, "password"),
   demo: () => passwords(8, "password"),
-  "proxy-ca": async ({ createCa }) => {
+  "proxy-ca": async () => {
     const { cert, key } = await createCa();
     return { "tls.crt": cert, "tls.key": key };
   },
-} satisfies Record<string, (options: SecretsOptions) => Values | Promise<Values>>;
+} satisfies Record<string, () => Values | Promise<Values>>;
 
 export type SecretId = keyof typeof GENERATORS;
 
 export async function buildGeneratedSecret(id: SecretId, options: SecretsOptions): Promise<Secret> {
   const labels = { ...componentLabels(options.release, "secrets"), "app.kubernetes.io/name": "humr" };
-  return { metadata: { name: `${options.release}-${id}`, labels }, stringData: await GENERATORS[id](options) };
+  return { metadata: { name: `${options.release}-${id}`, labels }, stringData: await GENERATORS[id]() };
 }
 
 /** It only ever creates, so it needs no right to read or change a Secret. */

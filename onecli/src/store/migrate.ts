@@ -3,11 +3,11 @@ import { waitForDatabase } from "@humr/lib/postgres/database";
 import { migrate } from "@humr/lib/postgres/migrate";
 import { sql } from "kysely";
 import type { MaintenanceConfig } from "../settings.ts";
-import * as initial from "../store/migrations/0001-initial.ts";
-import * as imports from "../store/migrations/0002-imports.ts";
-import * as auditShares from "../store/migrations/0003-audit-shares.ts";
-import { hasSchema, requireKeys } from "../store/startup.ts";
-import { Store } from "../store/store.ts";
+import * as initial from "./migrations/0001-initial.ts";
+import * as imports from "./migrations/0002-imports.ts";
+import * as auditShares from "./migrations/0003-audit-shares.ts";
+import { hasSchema, requireKeys } from "./startup.ts";
+import { Store } from "./store.ts";
 
 const MIGRATIONS = { "0001-initial": initial, "0002-imports": imports, "0003-audit-shares": auditShares };
 const STATEMENT_TIMEOUT_MS = 10 * 60_000;

@@ -6,9 +6,9 @@ import { exec } from "@humr/lib/kube/exec";
 import { selectLabels } from "@humr/lib/kube/names";
 import { isServing } from "@humr/lib/kube/pods";
 import { pods, type Pod } from "@humr/lib/kube/resources";
+import { COMPONENT_LABEL, componentLabels, RELEASE_LABEL } from "@humr/operator/labels";
+import { ONECLI_PORT, PROXY_PORT } from "@humr/operator/policies/build";
 import { z } from "zod";
-import { COMPONENT_LABEL, componentLabels, RELEASE_LABEL } from "../labels.ts";
-import { ONECLI_PORT, PROXY_PORT } from "../policies/build.ts";
 import {
   CHECKS,
   conclude,

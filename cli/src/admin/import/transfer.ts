@@ -1,10 +1,10 @@
 // Writes one upstream account into one owner's rows, through the functions that the API uses.
-import type { ReportItem } from "@humr/lib/migration-report";
+import { storeConnection } from "@humr/onecli/store/connections";
+import { createRule } from "@humr/onecli/store/rules";
+import { createSecret } from "@humr/onecli/store/secrets";
+import type { Scope } from "@humr/onecli/store/store";
 import { sql } from "kysely";
-import { storeConnection } from "../store/connections.ts";
-import { createRule } from "../store/rules.ts";
-import { createSecret } from "../store/secrets.ts";
-import type { Scope } from "../store/store.ts";
+import type { ReportItem } from "../report.ts";
 import { grantAgent, instancesOf, type Heir, type Imported } from "./grant-agent.ts";
 import { importOnce } from "./ledger.ts";
 import type { KnownProviders } from "./settings.ts";

@@ -1,5 +1,5 @@
 import { afterEach, expect, jest, test } from "@jest/globals";
-import { printEnd, printItem } from "./print.ts";
+import { printEnd, printItem } from "./report.ts";
 
 const log = jest.spyOn(console, "log").mockImplementation(() => undefined);
 afterEach(() => log.mockClear());

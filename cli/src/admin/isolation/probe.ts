@@ -1,5 +1,5 @@
 import type { Pod } from "@humr/lib/kube/resources";
-import { POD_DNS_CONFIG } from "../pod-dns.ts";
+import { POD_DNS_CONFIG } from "@humr/operator/pod-dns";
 import { CONNECTED } from "./checks.ts";
 
 export const PROBE_CONTAINER = "probe";

@@ -7,7 +7,7 @@ import type { KubeClient } from "@humr/lib/kube/client";
 import { hasStatus } from "@humr/lib/kube/errors";
 import { withQuery } from "@humr/lib/kube/names";
 import { tenants, type KubeObject, type Pod } from "@humr/lib/kube/resources";
-import { COMPONENT_LABEL } from "../labels.ts";
+import { COMPONENT_LABEL } from "@humr/operator/labels";
 import type { Plan } from "./plan.ts";
 import { findShortfalls } from "./shortfalls.ts";
 import { OLD_TEMPLATE_TYPE, type Survey } from "./survey.ts";

@@ -1,6 +1,6 @@
+import { RequestError } from "@humr/onecli/errors";
+import type { Scope } from "@humr/onecli/store/store";
 import { sql } from "kysely";
-import { RequestError } from "../errors.ts";
-import type { Scope } from "../store/store.ts";
 
 export type Entry = { id: string; isNew: boolean; refusal?: undefined } | { id?: undefined; refusal: string };
 

@@ -2,11 +2,11 @@ import { ConfigError } from "@humr/lib/config";
 import { UnsealError } from "@humr/lib/keyring";
 import type { Logger } from "@humr/lib/logger";
 import { waitForDatabase } from "@humr/lib/postgres/database";
+import type { StoreConfig } from "@humr/onecli/settings";
+import { countKeysInUse, requireKeys, requireSchema } from "@humr/onecli/store/startup";
+import { Store } from "@humr/onecli/store/store";
+import { sealContext, SEALED_COLUMNS, type SealedTable } from "@humr/onecli/store/tables";
 import { sql, type QueryResult } from "kysely";
-import type { StoreConfig } from "../settings.ts";
-import { countKeysInUse, requireKeys, requireSchema } from "../store/startup.ts";
-import { Store } from "../store/store.ts";
-import { sealContext, SEALED_COLUMNS, type SealedTable } from "../store/tables.ts";
 
 const PAGE_SIZE = 500;
 

@@ -1,8 +1,8 @@
-import type { ReportItem } from "@humr/lib/migration-report";
-import { invalid } from "../errors.ts";
-import { ensureAgent } from "../store/agents.ts";
-import { listAgentGrants, setAgentGrants, type CredentialKind } from "../store/grants.ts";
-import type { Scope } from "../store/store.ts";
+import { invalid } from "@humr/onecli/errors";
+import { ensureAgent } from "@humr/onecli/store/agents";
+import { listAgentGrants, setAgentGrants, type CredentialKind } from "@humr/onecli/store/grants";
+import type { Scope } from "@humr/onecli/store/store";
+import type { ReportItem } from "../report.ts";
 import { importOnce } from "./ledger.ts";
 import { fieldsOf } from "./translation.ts";
 import type { Row, UpstreamTables } from "./upstream-tables.ts";

@@ -5,7 +5,7 @@ import { KubeClient } from "@humr/lib/kube/client";
 import { KubeError } from "@humr/lib/kube/errors";
 import { selectLabels } from "@humr/lib/kube/names";
 import { configMaps } from "@humr/lib/kube/resources";
-import type { Report, ReportItem } from "@humr/lib/migration-report";
+import type { Report, ReportItem } from "../report.ts";
 import { carryOut, StepError, type Target } from "./carry-out.ts";
 import { readMark } from "./mark.ts";
 import { planAdoption } from "./plan.ts";

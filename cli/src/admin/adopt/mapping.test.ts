@@ -1,6 +1,6 @@
 import { expect, test } from "@jest/globals";
+import { doubtSubjects } from "../subject.ts";
 import { parseMapping } from "./mapping.ts";
-import { doubtSubjects } from "./subject.ts";
 
 test.each([
   ["commas", "notes,f:ldap:Ada\ntriage,007\n"],

@@ -1,10 +1,10 @@
 import { ConfigError, parseConfig } from "@humr/lib/config";
 import { createLogger } from "@humr/lib/logger";
-import { importUpstream } from "@humr/onecli/import/import-upstream";
-import { importSettings } from "@humr/onecli/import/settings";
-import { listAdopted, type AdoptedInstance } from "@humr/operator/adopt/adopt";
-import { printEnd, printItem, type OutputOptions } from "./print.ts";
-import { doubtSubjects } from "./subject.ts";
+import { listAdopted, type AdoptedInstance } from "../adopt/adopt.ts";
+import { printEnd, printItem, type OutputOptions } from "../report.ts";
+import { doubtSubjects } from "../subject.ts";
+import { importUpstream } from "./import-upstream.ts";
+import { importSettings } from "./settings.ts";
 
 export interface ImportOptions extends OutputOptions {
   namespace: string;

@@ -3,8 +3,8 @@ import { quote } from "@humr/crds/findings";
 import { isObjectName } from "@humr/crds/names";
 import { isRecord } from "@humr/crds/parse";
 import { parseYamlDocuments, YamlError } from "@humr/crds/yaml";
-import { FileError } from "../manifests/read.ts";
-import { findSubjectFault } from "./subject.ts";
+import { FileError } from "../../manifests/read.ts";
+import { findSubjectFault } from "../subject.ts";
 
 const MAX_TOKENS = 200_000;
 const NAME_HEADING = /^(instance|instance[ _-]?(name|id)|name)s?$/i;

@@ -2,8 +2,8 @@
 import { ANNOTATION, LABEL } from "@humr/crds/labels";
 import { networkPolicies, statefulSets } from "@humr/lib/kube/resources";
 import type { KubeObject, Metadata, Resource, Stored, VolumeClaim } from "@humr/lib/kube/resources";
-import type { Identity } from "../instances/instance.ts";
-import { childMetadata, NOTE } from "../labels.ts";
+import type { Identity } from "@humr/operator/instances/instance";
+import { childMetadata, NOTE } from "@humr/operator/labels";
 import { tidyPath } from "./old-template.ts";
 import { services, type Survey } from "./survey.ts";
 

@@ -6,7 +6,7 @@ import { API_VERSION, LABEL, SPEC_KEY } from "@humr/crds/labels";
 import { parseYamlMap } from "@humr/crds/parse";
 import { formatYaml } from "@humr/crds/yaml";
 import type { ConfigMap } from "@humr/lib/kube/resources";
-import { digest } from "../digest.ts";
+import { digest } from "@humr/operator/digest";
 import { convertEnv } from "./old-env.ts";
 
 export interface ConvertedSpec {

@@ -3,7 +3,7 @@ import { ANNOTATION, LABEL } from "@humr/crds/labels";
 import { INSTANCE_NAME_RULE, isInstanceName } from "@humr/crds/names";
 import { ownerOf, readOwner } from "@humr/crds/owner";
 import type { ConfigMap, Stored } from "@humr/lib/kube/resources";
-import { digest } from "../digest.ts";
+import { digest } from "@humr/operator/digest";
 import { readMark } from "./mark.ts";
 import { findLeftovers, isChildOf, isOldChild, mountedVolumes, planClaims } from "./old-children.ts";
 import { convertInstance, hasAgent, oldTemplateName } from "./old-specs.ts";
