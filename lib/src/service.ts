@@ -4,7 +4,6 @@ import type { AddressInfo, Socket } from "node:net";
 import { Registry } from "prom-client";
 import { sleep } from "./async.ts";
 import type { Logger } from "./logger.ts";
-import { Roster } from "./roster.ts";
 
 type ReadinessCheck = () => boolean | Promise<boolean>;
 
@@ -15,7 +14,7 @@ export class Service {
   readonly #stopping = new AbortController();
   readonly #checks = new Map<string, ReadinessCheck>();
   readonly #servers: Server[] = [];
-  readonly #sockets = new Roster<Socket>();
+  readonly #sockets = new Set<Socket>();
   readonly #cleanups: (() => unknown)[] = [];
 
   constructor(logger: Logger) {
@@ -45,12 +44,11 @@ export class Service {
 
   /** Starts an HTTP or HTTPS server, to be drained on stop. Resolves with its port. */
   async listen(server: Server, port: number, host?: string): Promise<number> {
-    // The proxy hands a socket to its server again after a CONNECT.
-    const known = new WeakSet<Socket>();
     server.on("connection", (socket: Socket) => {
-      if (known.has(socket)) return;
-      known.add(socket);
-      socket.on("close", this.#sockets.add(socket));
+      // The proxy hands a socket to its server again after a CONNECT.
+      if (this.#sockets.has(socket)) return;
+      this.#sockets.add(socket);
+      socket.on("close", () => this.#sockets.delete(socket));
     });
     await once(server.listen(port, host), "listening");
     this.#servers.push(server);

@@ -1,4 +1,4 @@
-import { Lanes } from "@humr/lib/lanes";
+import { Semaphore } from "@humr/lib/limits/semaphore";
 import { RateLimiterMemory, RateLimiterRes } from "rate-limiter-flexible";
 import type { Caller } from "../auth/authenticator.ts";
 import type { GatewayConfig } from "../config.ts";
@@ -37,7 +37,7 @@ export class Limits {
   readonly #rates: Record<"read" | "write", RateLimiterMemory>;
   readonly #places = new Tally();
   readonly #bytes = new Tally();
-  readonly #slots = new Lanes({ atOnce: SLOTS, maxWaitMs: SLOT_WAIT_MS, refusal: noSlot });
+  readonly #slots = new Semaphore({ perKey: SLOTS, maxWaitMs: SLOT_WAIT_MS, refusal: noSlot });
 
   constructor(
     config: Pick<GatewayConfig, "API_READS_PER_MINUTE" | "API_WRITES_PER_MINUTE" | "FAIR_REQUESTS_PER_SECOND">,

@@ -1,5 +1,5 @@
 import { Keyring } from "@humr/lib/keyring";
-import { Lanes } from "@humr/lib/lanes";
+import { Semaphore } from "@humr/lib/limits/semaphore";
 import type { Logger } from "@humr/lib/logger";
 import { openDatabase } from "@humr/lib/postgres/database";
 import { CamelCasePlugin, sql, type Kysely, type Transaction, type TransactionBuilder } from "kysely";
@@ -25,8 +25,8 @@ export class Store {
   /** Outside a Scope, a server's role sees no row. Only the functions that work across owners are of use here. */
   readonly db: Kysely<Tables>;
   readonly keyring: Keyring;
-  readonly #lanes = new Lanes({
-    atOnce: CONNECTIONS_PER_OWNER,
+  readonly #connections = new Semaphore({
+    perKey: CONNECTIONS_PER_OWNER,
     maxWaitMs: MAX_WAIT_MS,
     refusal: () => new RequestError(503, "Your earlier requests are still being served. Try again shortly"),
   });
@@ -70,7 +70,7 @@ export class Store {
   }
 
   #within<Result>(transaction: TransactionBuilder<Tables>, owner: string, work: Work<Result>): Promise<Result> {
-    return this.#lanes.run(owner, () =>
+    return this.#connections.run(owner, () =>
       transaction.execute(async (db) => {
         await sql`select set_config('onecli.owner', ${owner}, true)`.execute(db);
         return work({ db, owner, actor: "system", keyring: this.keyring });

@@ -1,14 +1,14 @@
 import { setImmediate } from "node:timers/promises";
 import { expect, test } from "@jest/globals";
-import { Lanes } from "./lanes.ts";
+import { Semaphore } from "./semaphore.ts";
 
 const refusal = () => new Error("Too late");
 
 test("a key's tasks start two at a time and in order, also after a failure, and hold up no other key's", async () => {
-  const lanes = new Lanes({ atOnce: 2, maxWaitMs: 60_000, refusal });
+  const semaphore = new Semaphore({ perKey: 2, maxWaitMs: 60_000, refusal });
   const running = new Map();
   const run = (name) =>
-    lanes.run(name[0], () => new Promise((resolve, reject) => running.set(name, { resolve, reject })));
+    semaphore.run(name[0], () => new Promise((resolve, reject) => running.set(name, { resolve, reject })));
   const results = Promise.allSettled(["a1", "a2", "a3", "a4", "b1"].map(run));
   await setImmediate();
   expect([...running.keys()]).toEqual(["a1", "a2", "b1"]);
@@ -22,13 +22,13 @@ test("a key's tasks start two at a time and in order, also after a failure, and 
 });
 
 test("a task whose turn does not come in time is refused, and never runs", async () => {
-  const lanes = new Lanes({ atOnce: 1, maxWaitMs: 1, refusal });
+  const semaphore = new Semaphore({ perKey: 1, maxWaitMs: 1, refusal });
   const { promise, resolve } = Promise.withResolvers();
   const ran = [];
-  const first = lanes.run("a", () => promise);
-  await expect(lanes.run("a", async () => ran.push("late"))).rejects.toThrow("Too late");
+  const first = semaphore.run("a", () => promise);
+  await expect(semaphore.run("a", async () => ran.push("late"))).rejects.toThrow("Too late");
   resolve();
   await first;
-  await lanes.run("a", async () => ran.push("next"));
+  await semaphore.run("a", async () => ran.push("next"));
   expect(ran).toEqual(["next"]);
 });
