@@ -9,7 +9,7 @@ import { z } from "zod";
 import { parseNetwork, type Network } from "./match/address.ts";
 import { parseHostPattern, type HostPattern } from "./match/host.ts";
 import { normalizePathPattern } from "./match/path.ts";
-import { normalizeRule } from "./store/rules.ts";
+import { normalizeRule } from "./match/rule.ts";
 
 /** Reports what a parser throws as a fault of the setting. */
 const checked =

@@ -1,8 +1,8 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { tryParseJson } from "@humr/lib/json";
-import type { RawRequest } from "@humr/lib/kube/client";
 import { KubeError, KubeUnavailableError } from "@humr/lib/kube/errors";
 import type { Query } from "@humr/lib/kube/names";
+import type { RawRequest } from "@humr/lib/kube/transport";
 import { z } from "zod";
 import { ApiError } from "../errors.ts";
 import { cutWhenUnread } from "../http/client.ts";

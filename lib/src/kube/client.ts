@@ -11,6 +11,7 @@ import { tryParseJson } from "../json.ts";
 import { Collection } from "./collection.ts";
 import { KubeError, KubeTooLargeError, KubeUnavailableError } from "./errors.ts";
 import type { KubeObject, Resource } from "./resources.ts";
+import type { RawRequest, Transport } from "./transport.ts";
 
 const TIMEOUT_MS = 15_000;
 const MAX_RESPONSE_BYTES = 128 * 1024 * 1024;
@@ -23,16 +24,6 @@ const BUSY_RETRY_MS = 1000;
 /** An API server that has just started denies everybody, in these words, until it has read its roles. */
 const RBAC_DENIAL = / is forbidden: User "/;
 const STARTING_MS = 15_000;
-
-export interface RawRequest {
-  method?: string;
-  /** Sent as it is. Build it with `Collection.path` and `withQuery`, which check and escape. */
-  path: string;
-  headers?: OutgoingHttpHeaders;
-  body?: string | Buffer;
-  signal?: AbortSignal;
-  timeoutMs?: number;
-}
 
 export interface KubeClientOptions {
   /** The user agent, and the field manager of every write. */
@@ -54,7 +45,7 @@ function loadConfig(): KubeConfig {
  * Speaks plain JSON to the API server over kept-alive connections, with client-node's configuration and credentials.
  * Its generated calls are left out: they connect anew each time, have no deadline, and drop fields they do not know.
  */
-export class KubeClient {
+export class KubeClient implements Transport {
   readonly name: string;
   readonly #config: KubeConfig;
   readonly #server: URL;

@@ -1,9 +1,9 @@
 import { readBounded } from "../http.ts";
 import { tryParseJson } from "../json.ts";
-import type { KubeClient } from "./client.ts";
 import { hasStatus, ignoreNotFound, KubeError, KubeTooLargeError } from "./errors.ts";
 import { checkName, withQuery, type Query } from "./names.ts";
 import type { KubeObject, Resource, Stored } from "./resources.ts";
+import type { Transport } from "./transport.ts";
 
 const MAX_PAGE_ITEMS = 250;
 /** The API server cuts pages by count alone, so each count is guessed from the page before. */
@@ -54,10 +54,10 @@ export interface WatchEvent<Item> {
 export class Collection<Item extends KubeObject> {
   readonly resource: Resource<Item>;
   readonly namespace: string;
-  readonly #client: KubeClient;
+  readonly #client: Transport;
   readonly #base: string;
 
-  constructor(client: KubeClient, resource: Resource<Item>, namespace: string) {
+  constructor(client: Transport, resource: Resource<Item>, namespace: string) {
     const root = resource.apiVersion.includes("/") ? "apis" : "api";
     this.resource = resource;
     this.namespace = namespace;

@@ -1,32 +1,14 @@
-import type { AdminRule, createRuleSchema, Rule, updateRuleSchema } from "@humr/lib/onecli/rules";
+import type { AdminRule, Rule, updateRuleSchema } from "@humr/lib/onecli/rules";
 import { versionOf, type Editable } from "@humr/lib/version";
 import type { z } from "zod";
-import { invalid, notFound } from "../errors.ts";
-import { formatHostPattern, parseHostPattern } from "../match/host.ts";
-import { normalizePathPattern } from "../match/path.ts";
+import { notFound } from "../errors.ts";
+import { normalizeRule, type NewRule } from "../match/rule.ts";
 import { ensureAgent, requireAgent } from "./agents.ts";
 import { diff, diffAgents, recordChange, type Settings } from "./audit.ts";
 import { requireRoom, type Scope } from "./store.ts";
 import { newId, requireSameRequest, requireVersion } from "./versions.ts";
 
-type NewRule = z.infer<typeof createRuleSchema>;
 type RuleFields = z.infer<typeof updateRuleSchema>;
-
-/** @throws RequestError */
-export function normalizeRule(rule: NewRule): Omit<AdminRule, "id"> {
-  const { name, action, method = null, rateLimit = null, rateLimitWindow = null } = rule;
-  const limits = action === "rate_limit";
-  if (limits && !(rateLimit && rateLimitWindow)) throw invalid("A rate limit needs a number of requests and a window");
-  return {
-    name,
-    action,
-    method,
-    hostPattern: formatHostPattern(parseHostPattern(rule.hostPattern)),
-    pathPattern: normalizePathPattern(rule.pathPattern),
-    rateLimit: limits ? rateLimit : null,
-    rateLimitWindow: limits ? rateLimitWindow : null,
-  };
-}
 
 function editableOf(rule: Omit<AdminRule, "id"> & Pick<Rule, "enabled" | "agentId">): Editable & { name: string } {
   const { name, hostPattern, pathPattern, method, action, rateLimit, rateLimitWindow, enabled, agentId } = rule;
