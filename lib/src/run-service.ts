@@ -1,6 +1,5 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
-import { setFlagsFromString } from "node:v8";
 import { collectDefaultMetrics } from "prom-client";
 import { z } from "zod";
 import { sleep } from "./async.ts";
@@ -23,9 +22,6 @@ export async function runService<Config>(
   settings: z.ZodType<Config>,
   start: (config: Config, service: Service) => Promise<unknown>,
 ): Promise<never> {
-  // After one burst of slow requests, V8 would make each request's objects in its old generation from then on, where they
-  // keep all that they point to until a full collection. NODE_OPTIONS does not accept this flag.
-  setFlagsFromString("--no-allocation-site-pretenuring");
   let logger: Logger = createLogger(name, "info");
   const crash = (message: string, error: unknown): never => {
     logger.error(message, { error });
