@@ -15,7 +15,7 @@ const HUMR = "cli/src/main.ts";
 
 /**
  * The real OneCLI API as a process of its own, behind a relay that injects faults: each `{status, error}` in `faults`
- * answers one request in its place.
+ * answers one request in its place. `paths` lists the requests that were passed on.
  */
 export async function startOnecli(issuer, settings = {}) {
   const [database, directory] = [await createTestDatabase(), await mkdtemp(join(tmpdir(), "humr-onecli-"))];
@@ -40,11 +40,12 @@ export async function startOnecli(issuer, settings = {}) {
   const exited = once(child, "exit");
   await eventually(() => requestJson(`${spare.url}/api/health`), 50_000);
 
-  const faults = [];
+  const [faults, paths] = [[], []];
   const relay = await listenOnLoopback(
     createServer((incoming, response) => {
       const fault = faults.shift();
       if (fault) return response.writeHead(fault.status).end(JSON.stringify({ error: fault.error }));
+      paths.push(incoming.url);
       const outgoing = request(spare.url + incoming.url, { method: incoming.method, headers: incoming.headers });
       outgoing.on("response", (answer) => answer.pipe(response.writeHead(answer.statusCode, answer.headers)));
       outgoing.on("error", () => response.destroy());
@@ -57,5 +58,5 @@ export async function startOnecli(issuer, settings = {}) {
     await exited;
     await rm(directory, { recursive: true });
   }
-  return { url: relay.url, faults, database, stop };
+  return { url: relay.url, faults, paths, database, stop };
 }

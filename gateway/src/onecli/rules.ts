@@ -1,4 +1,9 @@
-import { agentSchema, defaultActionSchema, type DefaultAction } from "@humr/lib/onecli/agents";
+import {
+  agentDefaultSchema,
+  defaultActionSchema,
+  type AgentDefault,
+  type DefaultAction,
+} from "@humr/lib/onecli/agents";
 import { versionField } from "@humr/lib/onecli/common";
 import {
   adminRuleSchema,
@@ -10,6 +15,7 @@ import {
   type UpdateRule,
 } from "@humr/lib/onecli/rules";
 import { z } from "zod";
+import { ApiError } from "../errors.ts";
 import { idSchema } from "../inputs.ts";
 import { optionalKey, type UserScope } from "./scope.ts";
 
@@ -77,9 +83,21 @@ export async function deleteRule({ caller, onecli }: UserScope, id: string): Pro
   return { id };
 }
 
-export async function listDefaults({ caller, onecli, instances }: UserScope): Promise<InstanceDefault[]> {
-  const ids = await instances.idsByKey(caller);
-  const agents = await onecli.fetch(caller, z.array(agentSchema), { kind: "instance", path: ["agents"] });
+async function fetchDefaults({ caller, onecli }: UserScope): Promise<AgentDefault[]> {
+  const fetchFrom = (route: string): Promise<AgentDefault[]> =>
+    onecli.fetch(caller, z.array(agentDefaultSchema), { kind: "instance", path: [route] });
+  try {
+    return await fetchFrom("default-actions");
+  } catch (error) {
+    if (!(error instanceof ApiError && error.reason === "NotFound")) throw error;
+    // During an upgrade, a OneCLI of the release before has only its list of agents. The schema drops their proxy tokens.
+    return fetchFrom("agents");
+  }
+}
+
+export async function listDefaults(scope: UserScope): Promise<InstanceDefault[]> {
+  const ids = await scope.instances.idsByKey(scope.caller);
+  const agents = await fetchDefaults(scope);
   const actions = new Map(agents.map((agent) => [agent.identifier, agent.defaultAction]));
   return [...ids].map(([key, instanceId]) => ({ instanceId, defaultAction: actions.get(key) ?? "allow" }));
 }

@@ -5,7 +5,7 @@ import { identifierSchema, nameSchema, timeSchema } from "./common.ts";
 export const defaultActionSchema = z.enum(["allow", "block"]);
 export type DefaultAction = z.infer<typeof defaultActionSchema>;
 
-/** GET `/agents` (a list). It also carries `accessToken`, which this schema drops so that it reaches no browser. */
+/** GET `/agents` (a list). It is for upstream's SDK, and also carries each agent's proxy token as `accessToken`. */
 export const agentSchema = z.object({
   id: z.string(),
   name: z.string(),
@@ -17,6 +17,10 @@ export const agentSchema = z.object({
   createdAt: timeSchema,
 });
 export type Agent = z.infer<typeof agentSchema>;
+
+/** GET `/default-actions` (a list, in no order). */
+export const agentDefaultSchema = agentSchema.pick({ identifier: true, defaultAction: true });
+export type AgentDefault = z.infer<typeof agentDefaultSchema>;
 
 /** POST `/agents`: 201 with the Agent, or 409. */
 export const createAgentSchema = z.object({

@@ -6,6 +6,7 @@ import { afterAll, beforeAll, expect, test } from "@jest/globals";
 import { dump } from "../../test/database.ts";
 import { startProvider } from "../../test/provider.ts";
 import { startStack } from "../../test/stack.ts";
+import { gatewayRoutes } from "./router.ts";
 
 let stack, provider;
 beforeAll(async () => {
@@ -109,6 +110,16 @@ test("the same calls succeed for their own caller, and none returns a stored val
     expect([route, status < 300 || text]).toEqual([route, true]);
     expect(text).not.toMatch(/s3cret|access-|refresh-|onecli/i);
     if (/^DELETE|purge/.test(route)) victim = await createVictim();
+  }
+});
+
+test("no route that the gateway calls answers with a proxy token", async () => {
+  let victim = await createVictim();
+  expect((await send(victim, "GET /agents", victim)).text).toContain(victim.agent.token);
+  for (const route of Object.keys(gatewayRoutes)) {
+    const { status, text } = await send(victim, route, victim);
+    expect([route, status < 300, text.includes("aoc_")]).toEqual([route, true, false]);
+    if (route.startsWith("DELETE")) victim = await createVictim();
   }
 });
 

@@ -11,23 +11,21 @@ import { agentRoutes } from "./routes/agents.ts";
 import { approvalRoutes } from "./routes/approvals.ts";
 import { auditRoutes } from "./routes/audit.ts";
 import { connectionRoutes } from "./routes/connections.ts";
-import { containerRoutes } from "./routes/containers.ts";
 import { publicRoutes } from "./routes/public.ts";
 import { registrarRoutes } from "./routes/registrar.ts";
 import { ruleRoutes } from "./routes/rules.ts";
 import { secretRoutes } from "./routes/secrets.ts";
-import { userRoutes } from "./routes/user.ts";
+import { sdkRoutes } from "./sdk/routes.ts";
 
-const OWNER_ROUTES = [
-  agentRoutes,
-  secretRoutes,
-  connectionRoutes,
-  ruleRoutes,
-  approvalRoutes,
-  auditRoutes,
-  userRoutes,
-  containerRoutes,
-];
+/** What the gateway calls for a user. None answers with a proxy token. */
+export const gatewayRoutes: Routes<OwnerCall> = {
+  ...agentRoutes,
+  ...secretRoutes,
+  ...connectionRoutes,
+  ...ruleRoutes,
+  ...approvalRoutes,
+  ...auditRoutes,
+};
 
 function isRegistrar(claims: AccessClaims, audience: string): boolean {
   const schema = z.object({ [audience]: z.object({ roles: z.array(z.unknown()) }) });
@@ -88,7 +86,7 @@ export function buildRouter(dependencies: Dependencies, verifier: TokenVerifier)
     await admission.readBody(call.request, call.response);
     return handle(call);
   });
-  for (const routes of OWNER_ROUTES) {
+  for (const routes of [gatewayRoutes, sdkRoutes]) {
     mount(routes, async (call, handle) => {
       const claims = await admit(call, "owner");
       return admission.asOwner(claims.sub, async () => {

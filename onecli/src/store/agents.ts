@@ -1,5 +1,5 @@
 import { hash, randomBytes, randomUUID } from "node:crypto";
-import type { Agent } from "@humr/lib/onecli/agents";
+import type { Agent, AgentDefault } from "@humr/lib/onecli/agents";
 import { sql, type Selectable } from "kysely";
 import { notFound, RequestError } from "../errors.ts";
 import { diff, recordChange, type Settings } from "./audit.ts";
@@ -39,6 +39,10 @@ export function describeAgent({
 export function listAgents({ db, owner }: Scope): Promise<AgentRow[]> {
   const query = db.selectFrom("agents").selectAll().where("owner", "=", owner);
   return query.orderBy("isDefault", "desc").orderBy("createdAt", "desc").execute();
+}
+
+export function listDefaultActions({ db, owner }: Scope): Promise<AgentDefault[]> {
+  return db.selectFrom("agents").select(["identifier", "defaultAction"]).where("owner", "=", owner).execute();
 }
 
 export function findAgent({ db, owner }: Scope, key: AgentKey): Promise<AgentRow | undefined> {

@@ -23,8 +23,8 @@ import { findConnections, openTokens } from "../../store/connections.ts";
 import { purgeOwner, setSuspended } from "../../store/owners.ts";
 import type { Scope } from "../../store/store.ts";
 import { readCaBundle } from "../ca-bundle.ts";
+import { placeholderVariables } from "../placeholders.ts";
 import { parse, type Call, type Routes } from "../route.ts";
-import { placeholderVariables } from "./containers.ts";
 
 async function registration({ config }: Call, scope: Scope, agent: AgentRow): Promise<Registration> {
   const env = await placeholderVariables(scope, config.OAUTH_PROVIDERS, agent);

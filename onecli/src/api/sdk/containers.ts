@@ -1,12 +1,10 @@
 /** For clients that start containers themselves, as the SDK does. */
 import { identifierSchema } from "@humr/lib/onecli/common";
 import { notFound } from "../../errors.ts";
-import { PLACEHOLDER, secretEnvMappings } from "../../match/destinations.ts";
-import { ensureDefaultAgent, openToken, requireAgent, type AgentRow } from "../../store/agents.ts";
-import type { Providers } from "../../store/connections.ts";
-import { loadGranted } from "../../store/grants.ts";
-import type { Scope } from "../../store/store.ts";
+import { PLACEHOLDER } from "../../match/destinations.ts";
+import { ensureDefaultAgent, openToken, requireAgent } from "../../store/agents.ts";
 import { readCaBundle } from "../ca-bundle.ts";
+import { placeholderVariables } from "../placeholders.ts";
 import type { OwnerCall, Routes } from "../route.ts";
 
 const CA_PATH = "/tmp/humr-ca.pem";
@@ -19,22 +17,6 @@ on a key, give it \`${PLACEHOLDER}\`. Never ask for a real one.
 When the proxy itself refuses a request, the answer has an \`x-humr-error\` header, and a JSON body whose \`message\`
 says why. Pass that on to your owner. A request may be held for a few minutes while your owner approves it.
 `;
-
-/** Sorted by name, so that the same grants always give the same result. */
-export async function placeholderVariables(
-  scope: Scope,
-  providers: Providers,
-  agent: AgentRow,
-): Promise<Record<string, string>> {
-  const { secrets, connections } = await loadGranted(scope, agent);
-  const mappings = [
-    ...secrets.flatMap(secretEnvMappings),
-    ...connections.flatMap(({ provider }) => providers.get(provider)?.envMappings ?? []),
-  ];
-  // Of two with one name the later stays, which after reversing is the newer secret's.
-  mappings.reverse().sort((a, b) => a.envName.localeCompare(b.envName, "en"));
-  return Object.fromEntries(mappings.map(({ envName, placeholder }) => [envName, placeholder]));
-}
 
 export const containerRoutes: Routes<OwnerCall> = {
   "GET /container-config": ({ change, config, request }) =>
