@@ -107,6 +107,27 @@ test("a dialog stays while it is under way, and asks before it discards", async 
   await expect(page).toHaveURL(/\/rules$/);
 });
 
+test("a save that fails after its dialog has gone says so", async ({ page }) => {
+  await page.goto("/rules");
+  await button(page, "New rule").first().click();
+  await field(page, "Name").fill("Lost");
+  await field(page, "Host").fill("lost.example.com/v1");
+  page.expectRefusal(400);
+  await button(page.getByRole("dialog"), "Create").click();
+  await expect(field(page, "Host")).toHaveAttribute("aria-invalid", "true");
+
+  const answer = Promise.withResolvers();
+  page.expectRefusal(502);
+  await page.route(/rules\.add/, (route) => answer.promise.then(() => route.fulfill({ status: 502 })));
+  await field(page, "Host").fill("lost.example.com");
+  await button(page.getByRole("dialog"), "Create").click();
+  // The dialog covers every link, but the page may still move on by itself.
+  await page.locator("nav a[href='/activity']").dispatchEvent("click");
+  await expect(page.getByRole("dialog")).toBeHidden();
+  answer.resolve();
+  await expect(page.getByRole("alert")).toContainText("Create failedHumr cannot be reached");
+});
+
 test("instances of one name are told apart, and an open dialog is not shown to the next user", async ({
   visitor: page,
   newcomer,

@@ -1,3 +1,4 @@
+import { runsOnlyRuntime } from "@humr/crds/runtime";
 import { DEFAULT_MOUNT_SIZE, type Needs, type TemplateSpec } from "@humr/crds/template";
 import { parseDurationMs } from "@humr/crds/units";
 import { notFound } from "../errors.ts";
@@ -30,7 +31,7 @@ function toTemplate({ id, spec }: CachedTemplate): Template {
   const idleTimeoutSeconds = parseDurationMs(spec.idleTimeout) / 1000;
   const runtime = spec.runtime ? { hasAgent: spec.runtime.agent !== undefined } : null;
   const needs = spec.needs ?? { credentials: [], hosts: [] };
-  const servesHttp = !runtime || (spec.command ?? spec.args ?? []).length > 0;
+  const servesHttp = !runsOnlyRuntime(spec);
   const about = { id, name: id, displayName, description, image };
   return { ...about, resources, volumes, idleTimeoutSeconds, runtime, servesHttp, needs };
 }

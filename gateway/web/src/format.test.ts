@@ -36,6 +36,8 @@ test.each([
   ["There is no such rule.", [{ text: "There is no such rule." }]],
   ["hostPattern: is not a host; try one", [{ path: "hostPattern", text: "Host: is not a host; try one" }]],
   ["injectionConfig.valueFormat: must contain {value}", [{ path: "format", text: "Format: must contain {value}" }]],
+  ["The host must not include a path", [{ path: "hostPattern", text: "The host must not include a path" }]],
+  ["The path must have no host", [{ path: "pathPattern", text: "The path must have no host" }]],
   ["envMappings.0.envName: is odd", [{ path: "envNames", text: "Placeholder variables: is odd" }]],
   [
     "env.0.name: is taken; quietHours[1].endTime: must differ",

@@ -89,11 +89,17 @@ const LABELS: [path: RegExp, label: string, formPath?: string][] = [
   [/^templateName$/, "Template"],
 ];
 
+/** A fault in a host or a path comes as a whole sentence, which names the one at fault first. */
+function patternNamedIn(sentence: string): string | undefined {
+  const noun = /\b(host|path)\b/.exec(sentence)?.[0];
+  return noun && `${noun}Pattern`;
+}
+
 /** Turns the API's `hostPattern: …; env.0.name: …` into the fields at fault and a line for each. */
 export function parseFaults(message: string): { path?: string; text: string }[] {
   return message.split(/; (?=[a-z][\w.[\]]*: )/).map((fault) => {
     const [, field, rest = ""] = /^([a-z][\w.[\]]*): (.*)$/s.exec(fault) ?? [];
-    if (!field) return { text: capitalize(fault) };
+    if (!field) return { path: patternNamedIn(fault), text: capitalize(fault) };
     const path = field.replace(/\[(\d+)\]/g, ".$1");
     const known = LABELS.find(([pattern]) => pattern.test(path));
     if (known) return { path: known[2] ?? path, text: `${known[1]}: ${rest}` };

@@ -1,6 +1,6 @@
 import type { EnvVar } from "@humr/crds/env";
 import { ANNOTATION } from "@humr/crds/labels";
-import { RUNTIME } from "@humr/crds/runtime";
+import { runsOnlyRuntime, RUNTIME } from "@humr/crds/runtime";
 import type { Probe, TemplateSpec } from "@humr/crds/template";
 import type { Pod, StatefulSet } from "@humr/lib/kube/resources";
 import { digest } from "../digest.ts";
@@ -16,12 +16,18 @@ const CA_DIRECTORY = "/etc/humr/ca";
 const DEFAULT_HOME = "/home/agent";
 const GRACE_SECONDS = 5;
 /** The runtime shares its CPU limit with whatever the agent runs, and a restart would end that work. */
-const RUNTIME_PROBE_SECONDS = 10;
+const PROBED_RUNTIME: Probed = { port: RUNTIME.port, timeoutSeconds: 10 };
 const RUNTIME_STARTUP: Probe = { httpGet: { path: "/healthz" }, periodSeconds: 1, failureThreshold: 120 };
 
 type PodSpec = NonNullable<Pod["spec"]>;
 type Container = PodSpec["containers"][number];
 type Config = Pick<OperatorConfig, "RELEASE_NAME" | "PROXY_URL" | "AGENT_FS_GROUP">;
+
+/** What a probe gets where it does not say otherwise. */
+interface Probed {
+  port: number;
+  timeoutSeconds?: number;
+}
 
 export interface WorkloadInput {
   identity: Identity;
@@ -104,9 +110,9 @@ function buildPodSpec(input: WorkloadInput, config: Config): PodSpec {
 }
 
 /** With the runtime, the template's command runs as its child, and probes that name no port go to whichever serves. */
-function buildProcess({ command, args, port, probes, runtime }: TemplateSpec): Partial<Container> {
-  const beside = command ? [...command, ...(args ?? [])] : (args ?? []);
-  const probed = runtime && beside.length === 0 ? RUNTIME.port : port;
+function buildProcess(template: TemplateSpec): Partial<Container> {
+  const { command, args, port, probes, runtime } = template;
+  const probed = runsOnlyRuntime(template) ? PROBED_RUNTIME : { port };
   const plain = {
     command,
     args,
@@ -120,17 +126,17 @@ function buildProcess({ command, args, port, probes, runtime }: TemplateSpec): P
   return {
     ...plain,
     command: [RUNTIME.program, "runtime", "--listen-all", `--workdir=${runtime.workdir}`, ...agent.map(asText), "--"],
-    args: beside,
+    args: [...(command ?? []), ...(args ?? [])],
     ports: [...plain.ports, { name: RUNTIME.portName, containerPort: RUNTIME.port, protocol: "TCP" }],
-    startupProbe: plain.startupProbe ?? buildProbe(RUNTIME_STARTUP, RUNTIME.port),
+    startupProbe: plain.startupProbe ?? buildProbe(RUNTIME_STARTUP, PROBED_RUNTIME),
   };
 }
 
-function buildProbe(probe: Probe | undefined, port: number): Container["readinessProbe"] {
+function buildProbe(probe: Probe | undefined, { port, ...defaults }: Probed): Container["readinessProbe"] {
   if (!probe) return undefined;
   const { httpGet, tcpSocket } = probe;
   return {
-    ...(port === RUNTIME.port && { timeoutSeconds: RUNTIME_PROBE_SECONDS }),
+    ...defaults,
     ...probe,
     httpGet: httpGet && { ...httpGet, port: httpGet.port ?? port },
     tcpSocket: tcpSocket && { port: tcpSocket.port ?? port },
