@@ -1,4 +1,14 @@
-// `make chaos`. docs/outages.md has the method.
+// `make chaos`, with two replicas of each service.
+//
+// Three users each keep an agent that calls the greeter through the proxy four times a second, and five schedules that
+// fire every minute. Meanwhile they create, change and delete instances, credentials and schedules, read each change
+// back, and try one another's. A fourth user logs in and out. A request counts as failed after 6 seconds. The seed
+// decides the order of the faults and the users' choices, but not the timing.
+//
+// Every request goes into .cluster/chaos/history.json, which scripts/chaos/rules.ts judges. A recovery time runs from
+// when the dependency is back until every user's every activity has worked again. Signals and packet drops are made on
+// the cluster's node, and end with the run even if it is killed. An upgrade can fail more requests here than in
+// production: the local cluster gives a stopping pod one second where the chart gives five.
 import { randomInt } from "node:crypto";
 import { parseArgs } from "node:util";
 import { seededRandom, shuffled } from "../../scripts/chaos/random.ts";

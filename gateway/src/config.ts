@@ -13,7 +13,9 @@ const origin = setting.url
 export const gatewaySettings = z
   .object({
     PORT: setting.port.default(8080),
+    /** The origin that browsers use. */
     PUBLIC_URL: origin,
+    /** With a certificate and key, there is an HTTPS listener too. A renewed certificate is picked up. */
     TLS_PORT: setting.port.default(8443),
     TLS_CERT_FILE: setting.text.optional(),
     TLS_KEY_FILE: setting.text.optional(),
@@ -21,18 +23,25 @@ export const gatewaySettings = z
     KUBECTL_URL: origin.optional(),
     KUBECTL_CA_FILE: setting.text.optional(),
     ...issuerSettings,
+    /** The audience that access tokens must have. */
     OAUTH_AUDIENCE: setting.text.default("humr-api"),
+    /** The client of the browser login. */
     UI_CLIENT_ID: setting.text.default("humr-ui"),
     UI_CLIENT_SECRET: setting.text,
+    /** The client that exchanges tokens. */
     API_CLIENT_ID: setting.text.default("humr-api"),
     API_CLIENT_SECRET: setting.text,
+    /** The public client of `humr login`. */
     CLI_CLIENT_ID: setting.text.default("humr-cli"),
+    /** A role that every user must have in `realm_access.roles`. */
     REQUIRED_ROLE: setting.text.optional(),
     ONECLI_URL: setting.url,
+    /** The audience asked for in an exchange. */
     ONECLI_AUDIENCE: setting.text.default("onecli"),
     ...databaseSettings,
     ...keyringSettings,
     AGENTS_NAMESPACE: setting.text,
+    /** The quota of a user whose Tenant does not override it. */
     DEFAULT_QUOTA: setting.json(quotaSchema.strict()).default({}),
     OAUTH_PROVIDERS: oauthProvidersSetting(),
     /** These three are for calls to OAuth providers. */

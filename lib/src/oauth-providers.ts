@@ -130,7 +130,7 @@ const entrySchema = z.looseObject({
   /** With the `github` preset: the address of a GitHub Enterprise Server, or of an enterprise on GHE.com. */
   baseUrl: setting.url.optional(),
   clientId: z.string().min(1),
-  /** The variable that holds the client's secret. */
+  /** The variable that holds the client's secret. The chart writes it in place of its values' `clientSecret`. */
   clientSecretEnv: z.string().min(1),
 });
 

@@ -37,24 +37,30 @@ export const operatorSettings = z.object({
   WEBHOOK_PORT: setting.port.default(9443),
   TLS_CERT_FILE: setting.text,
   TLS_KEY_FILE: setting.text,
+  /** The client that has OneCLI's role `registrar`. */
   OPERATOR_CLIENT_ID: setting.text,
   OPERATOR_CLIENT_SECRET: setting.text,
   ONECLI_URL: setting.url,
+  /** The proxy, as agents reach it. */
   PROXY_URL: setting.url,
   AGENTS_NAMESPACE: name,
   RELEASE_NAMESPACE: name,
   RELEASE_NAME: name,
   /** This replica's name in the Lease. No two replicas may share it. */
   POD_NAME: setting.text,
+  /** Marks a Kubernetes user name as a `sub`. */
   USERNAME_PREFIX: setting.text
     .refine((prefix) => !"system:".startsWith(prefix) && !prefix.startsWith("system:"), "must not match system: users")
     .default("humr:"),
   DEFAULT_QUOTA: setting.json(quotaSchema.strict()).default({}),
+  /** For mounts that name none. By default, the cluster's. */
   STORAGE_CLASS: name.optional(),
   /** The group of agents' volumes, unless the template names one. 0 leaves it to the cluster, as OpenShift needs. */
   AGENT_FS_GROUP: z.coerce.number({ error: "must be a number" }).int().min(0).default(1000),
+  /** The DNS pods as NetworkPolicy peers, and the ports that they listen on. */
   DNS_PEERS: setting.json(z.array(peer).min(1, "must name at least one peer")).default([KUBE_DNS]),
   DNS_PORTS: setting.list(z.string().transform(Number).pipe(z.int().min(1).max(65_535))).default([53]),
+  /** The egress rules by which OneCLI reaches PostgreSQL and the issuer. */
   DATABASE_EGRESS: egressRules.default([]),
   ISSUER_EGRESS: egressRules.default([]),
   /** Where the API may refresh and revoke OAuth tokens. One rule without fields is anywhere. */

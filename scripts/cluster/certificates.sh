@@ -36,7 +36,8 @@ request -subj /CN=localhost -keyout tls.key |
   openssl x509 -req -sha256 -days 800 -CA ca.crt -CAkey ca.key -set_serial "0x$(openssl rand -hex 16)" \
     -extfile openssl.cnf -extensions server -out tls.crt
 
-# Kubernetes accepts only an https issuer. This is Keycloak's HTTPS node port; docs/development.md says when it applies.
+# Kubernetes accepts only an https issuer, and the local one is http. So it trusts Keycloak's HTTPS node port, which the
+# test of direct access makes the realm's address while it runs.
 cat >authentication.yaml <<END
 apiVersion: apiserver.config.k8s.io/v1
 kind: AuthenticationConfiguration
