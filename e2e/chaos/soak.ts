@@ -1,6 +1,6 @@
 // `make soak`: the workload and rules of chaos.ts, two and a half times as fast and without faults. The users also open
 // and drop subscriptions, relayed streams, WebSockets, logs and terminals. scripts/chaos/flatness.ts then compares each
-// replica's last quarter with its second. Node counts only the timers that keep a process alive; others show in the heap.
+// replica's last quarter with its second. Only timers that keep a process alive are counted. Others show in the heap.
 import { readFileSync } from "node:fs";
 import { sleep } from "@humr/lib/async";
 import { checkFlatness, trendsOf } from "../../scripts/chaos/flatness.ts";
