@@ -28,7 +28,7 @@ export default defineConfig(
   { files: ["gateway/web/src/**"], extends: [reactHooks.configs.flat.recommended] },
   {
     // Tests and tool configuration carry no types.
-    files: ["**/*.test.ts", "*/test/**", "e2e/**", "**/*.js"],
+    files: ["**/*.test.ts", "*/test/**", "e2e/**", "releases/**", "**/*.js"],
     extends: [tseslint.configs.disableTypeChecked],
     rules: { "@typescript-eslint/explicit-function-return-type": "off" },
   },

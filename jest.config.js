@@ -1,5 +1,17 @@
 export default {
-  roots: ["cli", "crds", "examples", "gateway", "images", "lib", "onecli", "operator", "runtime", "scripts"],
+  roots: [
+    "cli",
+    "crds",
+    "examples",
+    "gateway",
+    "images",
+    "lib",
+    "onecli",
+    "operator",
+    "releases",
+    "runtime",
+    "scripts",
+  ],
   testMatch: ["**/*.test.ts"],
   extensionsToTreatAsEsm: [".ts"],
   transform: { "\\.ts$": ["@swc/jest", { jsc: { target: "es2024", experimental: { keepImportAttributes: true } } }] },

@@ -28,7 +28,7 @@ export interface Tables {
 
 export type Database = Kysely<Tables>;
 
-const migrations = {
+export const migrations = {
   "0001-logins": {
     async up(database: Kysely<unknown>): Promise<void> {
       await sql`

@@ -8,7 +8,7 @@ import { createLogger, LOG_LEVELS, type Logger } from "./logger.ts";
 import { probeListener } from "./probes.ts";
 import { Service } from "./service.ts";
 
-const commonSettings = z.object({
+export const commonSettings = z.object({
   LOG_LEVEL: z.string().toLowerCase().pipe(z.enum(LOG_LEVELS)).default("info"),
   METRICS_PORT: setting.port.default(9090),
   /** How long to keep serving after SIGTERM, while the cluster takes this pod out of its Services. */

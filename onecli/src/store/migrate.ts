@@ -9,7 +9,7 @@ import * as auditShares from "./migrations/0003-audit-shares.ts";
 import { hasSchema, requireKeys } from "./startup.ts";
 import { Store } from "./store.ts";
 
-const MIGRATIONS = { "0001-initial": initial, "0002-imports": imports, "0003-audit-shares": auditShares };
+export const MIGRATIONS = { "0001-initial": initial, "0002-imports": imports, "0003-audit-shares": auditShares };
 const STATEMENT_TIMEOUT_MS = 10 * 60_000;
 
 /** Brings the schema up to date and lets the servers' role use it. Any number of replicas may run this at once. */

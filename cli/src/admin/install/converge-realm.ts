@@ -11,7 +11,7 @@ import { untilReachable } from "./until-reachable.ts";
 const MANAGED = "humr.managed";
 const TIMEOUT_MS = 15 * 60_000;
 
-const settings = z.object({
+export const realmSettings = z.object({
   KEYCLOAK_URL: setting.url,
   KEYCLOAK_ADMIN_USERNAME: setting.text.default("admin"),
   KEYCLOAK_ADMIN_PASSWORD: setting.text,
@@ -26,7 +26,7 @@ type Print = (line: string) => void;
 
 /** Writes only what differs, deletes nothing, and touches no user but the clients' own service accounts. */
 export async function convergeRealm(environment: Environment, print: Print): Promise<void> {
-  const config = parseConfig(settings, environment);
+  const config = parseConfig(realmSettings, environment);
   const realm = parseRealm(await readFile(config.REALM_FILE, "utf8"), environment);
   const login = {
     url: config.KEYCLOAK_URL,

@@ -1,0 +1,1301 @@
+# What this release made public. Printed by releases/surface/print.ts, and never edited.
+
+commit: 43ee51588e8030c3328521fe0a25c1564299a8bf
+procedures:
+  query me: []
+  subscription changes: []
+  query templates.list: []
+  query templates.get: [ id ]
+  query instances.list: []
+  query instances.get: [ id ]
+  mutation instances.create:
+    - name
+    - description
+    - env
+    - env.*.name
+    - env.*.value
+    - templateName
+    - desiredState
+    - desiredState=running
+    - desiredState=hibernated
+  mutation instances.update: [ name, description, env, env.*.name, env.*.value, id ]
+  mutation instances.delete: [ id ]
+  mutation instances.wake: [ id ]
+  mutation instances.hibernate: [ id ]
+  mutation instances.restart: [ id ]
+  query schedules.list: [ instanceId ]
+  query schedules.get: [ id ]
+  mutation schedules.create:
+    - type
+    - type=cron
+    - type=rrule
+    - type=heartbeat
+    - cron
+    - rrule
+    - start
+    - timezone
+    - quietHours
+    - quietHours.*.startTime
+    - quietHours.*.endTime
+    - quietHours.*.enabled
+    - name
+    - task
+    - enabled
+    - sessionMode
+    - sessionMode=fresh
+    - sessionMode=continuous
+    - instanceId
+  mutation schedules.update:
+    - type
+    - type=cron
+    - type=rrule
+    - type=heartbeat
+    - cron
+    - rrule
+    - start
+    - timezone
+    - quietHours
+    - quietHours.*.startTime
+    - quietHours.*.endTime
+    - quietHours.*.enabled
+    - name
+    - task
+    - enabled
+    - sessionMode
+    - sessionMode=fresh
+    - sessionMode=continuous
+    - id
+  mutation schedules.delete: [ id ]
+  mutation schedules.runNow: [ id ]
+  query credentials.presets: []
+  query credentials.list: []
+  query credentials.get: [ id ]
+  mutation credentials.add:
+    - name
+    - value
+    - hostPattern
+    - pathPattern
+    - injectionConfig
+    - injectionConfig.headerName
+    - injectionConfig.valueFormat
+    - injectionConfig.expiresAt
+    - injectionConfig.paramName
+    - injectionConfig.paramFormat
+    - injectionConfig.basicUsername
+    - allowPlainHttp
+    - type
+    - type=generic
+    - type=anthropic
+    - type=openai
+    - type=github
+    - type=google
+    - envMappings
+    - envMappings.*.envName
+    - envMappings.*.placeholder
+    - allInstances
+    - instanceIds
+  mutation credentials.update:
+    - name
+    - value
+    - hostPattern
+    - pathPattern
+    - injectionConfig
+    - injectionConfig.headerName
+    - injectionConfig.valueFormat
+    - injectionConfig.expiresAt
+    - injectionConfig.paramName
+    - injectionConfig.paramFormat
+    - injectionConfig.basicUsername
+    - allowPlainHttp
+    - id
+    - envMappings
+    - envMappings.*.envName
+    - envMappings.*.placeholder
+  mutation credentials.delete: [ id ]
+  mutation credentials.setAccess: [ id, allInstances, instanceIds ]
+  query connections.providers: []
+  query connections.list: []
+  mutation connections.setAccess: [ id, allInstances, instanceIds ]
+  mutation connections.disconnect: [ id, force ]
+  query rules.list: []
+  mutation rules.add:
+    - name
+    - hostPattern
+    - pathPattern
+    - method
+    - method=GET
+    - method=HEAD
+    - method=POST
+    - method=PUT
+    - method=PATCH
+    - method=DELETE
+    - method=OPTIONS
+    - action
+    - action=block
+    - action=allow
+    - action=rate_limit
+    - action=manual_approval
+    - enabled
+    - rateLimit
+    - rateLimitWindow
+    - rateLimitWindow=minute
+    - rateLimitWindow=hour
+    - rateLimitWindow=day
+    - instanceId
+  mutation rules.update:
+    - name
+    - hostPattern
+    - pathPattern
+    - method
+    - method=GET
+    - method=HEAD
+    - method=POST
+    - method=PUT
+    - method=PATCH
+    - method=DELETE
+    - method=OPTIONS
+    - action
+    - action=block
+    - action=allow
+    - action=rate_limit
+    - action=manual_approval
+    - enabled
+    - rateLimit
+    - rateLimitWindow
+    - rateLimitWindow=minute
+    - rateLimitWindow=hour
+    - rateLimitWindow=day
+    - instanceId
+    - id
+  mutation rules.delete: [ id ]
+  query rules.listAdmin: []
+  query rules.listDefaults: []
+  mutation rules.setDefault: [ instanceId, defaultAction, defaultAction=allow, defaultAction=block ]
+  query approvals.list: []
+  mutation approvals.decide: [ decision, decision=approve, decision=deny, id ]
+  query audit.list:
+    - outcome
+    - outcome=allowed
+    - outcome=refused
+    - decision
+    - decision=allowed
+    - decision=approved
+    - decision=blocked
+    - decision=blocked_by_admin
+    - decision=blocked_by_default
+    - decision=rate_limited
+    - decision=approval_denied
+    - decision=approval_expired
+    - decision=private_destination
+    - decision=credential_unavailable
+    - decision=suspended
+    - decision=overloaded
+    - decision=invalid_request
+    - host
+    - credentialId
+    - from
+    - to
+    - kind
+    - kind=request
+    - kind=change
+    - limit
+    - cursor
+    - instanceId
+    - direction
+  query audit.counts:
+    - outcome
+    - outcome=allowed
+    - outcome=refused
+    - decision
+    - decision=allowed
+    - decision=approved
+    - decision=blocked
+    - decision=blocked_by_admin
+    - decision=blocked_by_default
+    - decision=rate_limited
+    - decision=approval_denied
+    - decision=approval_expired
+    - decision=private_destination
+    - decision=credential_unavailable
+    - decision=suspended
+    - decision=overloaded
+    - decision=invalid_request
+    - host
+    - credentialId
+    - from
+    - to
+    - buckets
+    - instanceId
+routes:
+  gateway:
+    - GET /api/audit.csv
+    - GET /api/auth/config
+    - GET /api/oauth/:provider/callback
+    - GET /api/oauth/:provider/start
+    - GET /auth/callback
+    - GET /auth/login
+    - GET /auth/logout
+    - GET /healthz
+    - GET /readyz
+    - POST /auth/backchannel-logout
+    - POST /auth/logout
+    - GET /api/trpc/me
+    - GET /api/auth/kubectl
+    - GET /api/instances/:id/logs
+    - WS /api/instances/:id/terminal
+    - GET /api/instances/:id/relay/
+    - POST /api/instances/:id/relay/
+    - WS /api/instances/:id/relay/
+    - GET /k8s/version
+    - GET /k8s/api
+    - GET /k8s/api/v1
+    - GET /k8s/apis
+    - GET /k8s/apis/humr.ai/v1
+    - GET /k8s/openapi/v3
+    - GET /k8s/api/v1/namespaces/agents/configmaps
+    - POST /k8s/api/v1/namespaces/agents/configmaps
+    - GET /k8s/api/v1/namespaces/agents/configmaps/:id
+    - PUT /k8s/api/v1/namespaces/agents/configmaps/:id
+    - PATCH /k8s/api/v1/namespaces/agents/configmaps/:id
+    - DELETE /k8s/api/v1/namespaces/agents/configmaps/:id
+    - GET /k8s/api/v1/namespaces/agents/events
+    - GET /k8s/api/v1/namespaces/agents/pods
+    - GET /k8s/api/v1/namespaces/agents/pods/:id
+    - GET /k8s/api/v1/namespaces/agents/pods/:id/log
+    - WS /k8s/api/v1/namespaces/agents/pods/:id/exec
+    - GET /k8s/apis/humr.ai/v1/namespaces/agents/agenttemplates
+    - GET /k8s/apis/humr.ai/v1/namespaces/agents/agenttemplates/:id
+  onecli:
+    - DELETE /api/agents/:id
+    - DELETE /api/apps/:provider/connection
+    - DELETE /api/connections/:id
+    - DELETE /api/rules/:id
+    - DELETE /api/secrets/:id
+    - DELETE /v1/agents/:id
+    - DELETE /v1/apps/:provider/connection
+    - DELETE /v1/connections/:id
+    - DELETE /v1/rules/:id
+    - DELETE /v1/secrets/:id
+    - GET /api/admin-rules
+    - GET /api/agents
+    - GET /api/agents/:id
+    - GET /api/agents/:id/connections
+    - GET /api/agents/:id/secrets
+    - GET /api/agents/default
+    - GET /api/approvals/pending
+    - GET /api/apps
+    - GET /api/apps/:provider
+    - GET /api/audit
+    - GET /api/audit/counts
+    - GET /api/auth/sync
+    - GET /api/connections
+    - GET /api/connections/:id
+    - GET /api/container-config
+    - GET /api/counts
+    - GET /api/gateway-url
+    - GET /api/gateway/ca
+    - GET /api/health
+    - GET /api/registrar/ca
+    - GET /api/rules
+    - GET /api/rules/:id
+    - GET /api/secrets
+    - GET /api/secrets/:id
+    - GET /api/skill/gateway
+    - GET /api/user
+    - GET /v1/admin-rules
+    - GET /v1/agents
+    - GET /v1/agents/:id
+    - GET /v1/agents/:id/connections
+    - GET /v1/agents/:id/secrets
+    - GET /v1/agents/default
+    - GET /v1/approvals/pending
+    - GET /v1/apps
+    - GET /v1/apps/:provider
+    - GET /v1/audit
+    - GET /v1/audit/counts
+    - GET /v1/auth/sync
+    - GET /v1/connections
+    - GET /v1/connections/:id
+    - GET /v1/container-config
+    - GET /v1/counts
+    - GET /v1/gateway-url
+    - GET /v1/gateway/ca
+    - GET /v1/health
+    - GET /v1/registrar/ca
+    - GET /v1/rules
+    - GET /v1/rules/:id
+    - GET /v1/secrets
+    - GET /v1/secrets/:id
+    - GET /v1/skill/gateway
+    - GET /v1/user
+    - PATCH /api/agents/:id
+    - PATCH /api/agents/:id/secret-mode
+    - PATCH /api/connections/:id
+    - PATCH /api/rules/:id
+    - PATCH /api/secrets/:id
+    - PATCH /api/user
+    - PATCH /v1/agents/:id
+    - PATCH /v1/agents/:id/secret-mode
+    - PATCH /v1/connections/:id
+    - PATCH /v1/rules/:id
+    - PATCH /v1/secrets/:id
+    - PATCH /v1/user
+    - POST /api/agents
+    - POST /api/agents/:id/regenerate-token
+    - POST /api/agents/:id/set-default
+    - POST /api/approvals/:id/decision
+    - POST /api/connections
+    - POST /api/registrar/agents/check
+    - POST /api/registrar/agents/register
+    - POST /api/registrar/agents/rekey
+    - POST /api/registrar/agents/remove
+    - POST /api/registrar/owners/purge
+    - POST /api/registrar/owners/suspend
+    - POST /api/registrar/owners/unsuspend
+    - POST /api/rules
+    - POST /api/secrets
+    - POST /v1/agents
+    - POST /v1/agents/:id/regenerate-token
+    - POST /v1/agents/:id/set-default
+    - POST /v1/approvals/:id/decision
+    - POST /v1/connections
+    - POST /v1/registrar/agents/check
+    - POST /v1/registrar/agents/register
+    - POST /v1/registrar/agents/rekey
+    - POST /v1/registrar/agents/remove
+    - POST /v1/registrar/owners/purge
+    - POST /v1/registrar/owners/suspend
+    - POST /v1/registrar/owners/unsuspend
+    - POST /v1/rules
+    - POST /v1/secrets
+    - PUT /api/agents/:id/connections
+    - PUT /api/agents/:id/secrets
+    - PUT /api/agents/by-identifier/:identifier
+    - PUT /api/connections/:id/access
+    - PUT /api/secrets/:id/access
+    - PUT /v1/agents/:id/connections
+    - PUT /v1/agents/:id/secrets
+    - PUT /v1/agents/by-identifier/:identifier
+    - PUT /v1/connections/:id/access
+    - PUT /v1/secrets/:id/access
+commands:
+  humr: [ -V, --version ]
+  humr login: [ argument 1, --json ]
+  humr logout: [ --server, --json, --force ]
+  humr token: [ --server, --json ]
+  humr kubeconfig: [ --server, --json, --ca-file, --command ]
+  humr credential: []
+  humr credential add:
+    - argument 1
+    - --server
+    - --json
+    - --type
+    - --host
+    - --path
+    - --header
+    - --query-param
+    - --basic-user
+    - --format
+    - --env
+    - --allow-plain-http
+    - --grant
+    - --grant-all
+  humr credential list: [ --server, --json ]
+  humr credential delete: [ argument 1, --server, --json ]
+  humr credential grant: [ argument 1, argument 2, --server, --json, --all ]
+  humr credential revoke: [ argument 1, argument 2, --server, --json, --all ]
+  humr validate: [ argument 1, --strict, --json ]
+  humr schedule: []
+  humr schedule next: [ argument 1, --from, --count, --name ]
+  humr owner: [ argument 1 ]
+  humr gateway: []
+  humr operator: []
+  humr onecli: []
+  humr proxy: []
+  humr admin: []
+  humr admin migrate: []
+  humr admin rotate-key: []
+  humr admin check-isolation: [ --release, -n, --namespace, --agents-namespace, --image, --timeout ]
+  humr admin create-secrets: [ argument 1, --release, -n, --namespace ]
+  humr admin converge-realm: []
+  humr admin adopt: [ --owner, --mapping, -n, --namespace, --dry-run, --json ]
+  humr admin import-onecli: [ --owner, --account, --no-grants, -n, --namespace, --dry-run, --json ]
+settings:
+  every service:
+    - LOG_LEVEL
+    - LOG_LEVEL=error
+    - LOG_LEVEL=warn
+    - LOG_LEVEL=info
+    - LOG_LEVEL=debug
+    - METRICS_PORT
+    - SHUTDOWN_DELAY_SECONDS
+    - SHUTDOWN_GRACE_SECONDS
+  gateway:
+    - PORT
+    - PUBLIC_URL
+    - TLS_PORT
+    - TLS_CERT_FILE
+    - TLS_KEY_FILE
+    - KUBECTL_URL
+    - KUBECTL_CA_FILE
+    - OAUTH_ISSUER
+    - OAUTH_INTERNAL_URL
+    - OAUTH_AUDIENCE
+    - UI_CLIENT_ID
+    - UI_CLIENT_SECRET
+    - API_CLIENT_ID
+    - API_CLIENT_SECRET
+    - CLI_CLIENT_ID
+    - REQUIRED_ROLE
+    - ONECLI_URL
+    - ONECLI_AUDIENCE
+    - DATABASE_URL
+    - DATABASE_PASSWORD
+    - DATABASE_POOL_SIZE
+    - SECRET_ENCRYPTION_KEY
+    - SECRET_ENCRYPTION_OTHER_KEYS
+    - AGENTS_NAMESPACE
+    - DEFAULT_QUOTA
+    - DEFAULT_QUOTA.instances
+    - DEFAULT_QUOTA.runningInstances
+    - DEFAULT_QUOTA.schedules
+    - DEFAULT_QUOTA.cpu
+    - DEFAULT_QUOTA.memory
+    - DEFAULT_QUOTA.storage
+    - OAUTH_PROVIDERS
+    - OAUTH_PROVIDERS.*.preset
+    - OAUTH_PROVIDERS.*.preset=github
+    - OAUTH_PROVIDERS.*.preset=google
+    - OAUTH_PROVIDERS.*.baseUrl
+    - OAUTH_PROVIDERS.*.clientId
+    - OAUTH_PROVIDERS.*.clientSecretEnv
+    - OAUTH_PROVIDERS.*.name
+    - OAUTH_PROVIDERS.*.authorizeUrl
+    - OAUTH_PROVIDERS.*.authorizeParams
+    - OAUTH_PROVIDERS.*.tokenUrl
+    - OAUTH_PROVIDERS.*.clientAuthentication
+    - OAUTH_PROVIDERS.*.clientAuthentication=body
+    - OAUTH_PROVIDERS.*.clientAuthentication=basic
+    - OAUTH_PROVIDERS.*.revokeUrl
+    - OAUTH_PROVIDERS.*.revokeStyle
+    - OAUTH_PROVIDERS.*.revokeStyle=rfc7009
+    - OAUTH_PROVIDERS.*.revokeStyle=github
+    - OAUTH_PROVIDERS.*.accountUrl
+    - OAUTH_PROVIDERS.*.accountIdField
+    - OAUTH_PROVIDERS.*.accountLabelField
+    - OAUTH_PROVIDERS.*.requiredScopes
+    - OAUTH_PROVIDERS.*.scopes
+    - OAUTH_PROVIDERS.*.scopes.*.scope
+    - OAUTH_PROVIDERS.*.scopes.*.description
+    - OAUTH_PROVIDERS.*.scopes.*.default
+    - OAUTH_PROVIDERS.*.destinations
+    - OAUTH_PROVIDERS.*.destinations.*.hostPattern
+    - OAUTH_PROVIDERS.*.destinations.*.pathPattern
+    - OAUTH_PROVIDERS.*.destinations.*.injectionConfig
+    - OAUTH_PROVIDERS.*.destinations.*.injectionConfig.headerName
+    - OAUTH_PROVIDERS.*.destinations.*.injectionConfig.valueFormat
+    - OAUTH_PROVIDERS.*.destinations.*.injectionConfig.expiresAt
+    - OAUTH_PROVIDERS.*.destinations.*.injectionConfig.paramName
+    - OAUTH_PROVIDERS.*.destinations.*.injectionConfig.paramFormat
+    - OAUTH_PROVIDERS.*.destinations.*.injectionConfig.basicUsername
+    - OAUTH_PROVIDERS.*.destinations.*.allowPlainHttp
+    - OAUTH_PROVIDERS.*.envMappings
+    - OAUTH_PROVIDERS.*.envMappings.*.envName
+    - OAUTH_PROVIDERS.*.envMappings.*.placeholder
+    - OAUTH_PROVIDERS.*.clientSecret
+    - EXTRA_CA_FILE
+    - UPSTREAM_PROXY_URL
+    - UPSTREAM_PROXY_BYPASS
+    - API_READS_PER_MINUTE
+    - API_WRITES_PER_MINUTE
+    - CONNECTIONS_PER_USER
+    - FAIR_REQUESTS_PER_SECOND
+    - MAX_CONNECTIONS
+    - ANONYMOUS_REQUESTS_PER_SECOND
+  operator:
+    - OAUTH_ISSUER
+    - OAUTH_INTERNAL_URL
+    - WEBHOOK_PORT
+    - TLS_CERT_FILE
+    - TLS_KEY_FILE
+    - OPERATOR_CLIENT_ID
+    - OPERATOR_CLIENT_SECRET
+    - ONECLI_URL
+    - PROXY_URL
+    - AGENTS_NAMESPACE
+    - RELEASE_NAMESPACE
+    - RELEASE_NAME
+    - POD_NAME
+    - USERNAME_PREFIX
+    - DEFAULT_QUOTA
+    - DEFAULT_QUOTA.instances
+    - DEFAULT_QUOTA.runningInstances
+    - DEFAULT_QUOTA.schedules
+    - DEFAULT_QUOTA.cpu
+    - DEFAULT_QUOTA.memory
+    - DEFAULT_QUOTA.storage
+    - STORAGE_CLASS
+    - AGENT_FS_GROUP
+    - DNS_PEERS
+    - DNS_PEERS.*.namespaceSelector
+    - DNS_PEERS.*.namespaceSelector.matchLabels
+    - DNS_PEERS.*.namespaceSelector.matchExpressions
+    - DNS_PEERS.*.namespaceSelector.matchExpressions.*.key
+    - DNS_PEERS.*.namespaceSelector.matchExpressions.*.operator
+    - DNS_PEERS.*.namespaceSelector.matchExpressions.*.values
+    - DNS_PEERS.*.podSelector
+    - DNS_PEERS.*.podSelector.matchLabels
+    - DNS_PEERS.*.podSelector.matchExpressions
+    - DNS_PEERS.*.podSelector.matchExpressions.*.key
+    - DNS_PEERS.*.podSelector.matchExpressions.*.operator
+    - DNS_PEERS.*.podSelector.matchExpressions.*.values
+    - DNS_PEERS.*.ipBlock
+    - DNS_PEERS.*.ipBlock.cidr
+    - DNS_PEERS.*.ipBlock.except
+    - DNS_PORTS
+    - DATABASE_EGRESS
+    - DATABASE_EGRESS.*.to
+    - DATABASE_EGRESS.*.to.*.namespaceSelector
+    - DATABASE_EGRESS.*.to.*.namespaceSelector.matchLabels
+    - DATABASE_EGRESS.*.to.*.namespaceSelector.matchExpressions
+    - DATABASE_EGRESS.*.to.*.namespaceSelector.matchExpressions.*.key
+    - DATABASE_EGRESS.*.to.*.namespaceSelector.matchExpressions.*.operator
+    - DATABASE_EGRESS.*.to.*.namespaceSelector.matchExpressions.*.values
+    - DATABASE_EGRESS.*.to.*.podSelector
+    - DATABASE_EGRESS.*.to.*.podSelector.matchLabels
+    - DATABASE_EGRESS.*.to.*.podSelector.matchExpressions
+    - DATABASE_EGRESS.*.to.*.podSelector.matchExpressions.*.key
+    - DATABASE_EGRESS.*.to.*.podSelector.matchExpressions.*.operator
+    - DATABASE_EGRESS.*.to.*.podSelector.matchExpressions.*.values
+    - DATABASE_EGRESS.*.to.*.ipBlock
+    - DATABASE_EGRESS.*.to.*.ipBlock.cidr
+    - DATABASE_EGRESS.*.to.*.ipBlock.except
+    - DATABASE_EGRESS.*.ports
+    - DATABASE_EGRESS.*.ports.*.protocol
+    - DATABASE_EGRESS.*.ports.*.protocol=TCP
+    - DATABASE_EGRESS.*.ports.*.protocol=UDP
+    - DATABASE_EGRESS.*.ports.*.protocol=SCTP
+    - DATABASE_EGRESS.*.ports.*.port
+    - DATABASE_EGRESS.*.ports.*.endPort
+    - ISSUER_EGRESS
+    - ISSUER_EGRESS.*.to
+    - ISSUER_EGRESS.*.to.*.namespaceSelector
+    - ISSUER_EGRESS.*.to.*.namespaceSelector.matchLabels
+    - ISSUER_EGRESS.*.to.*.namespaceSelector.matchExpressions
+    - ISSUER_EGRESS.*.to.*.namespaceSelector.matchExpressions.*.key
+    - ISSUER_EGRESS.*.to.*.namespaceSelector.matchExpressions.*.operator
+    - ISSUER_EGRESS.*.to.*.namespaceSelector.matchExpressions.*.values
+    - ISSUER_EGRESS.*.to.*.podSelector
+    - ISSUER_EGRESS.*.to.*.podSelector.matchLabels
+    - ISSUER_EGRESS.*.to.*.podSelector.matchExpressions
+    - ISSUER_EGRESS.*.to.*.podSelector.matchExpressions.*.key
+    - ISSUER_EGRESS.*.to.*.podSelector.matchExpressions.*.operator
+    - ISSUER_EGRESS.*.to.*.podSelector.matchExpressions.*.values
+    - ISSUER_EGRESS.*.to.*.ipBlock
+    - ISSUER_EGRESS.*.to.*.ipBlock.cidr
+    - ISSUER_EGRESS.*.to.*.ipBlock.except
+    - ISSUER_EGRESS.*.ports
+    - ISSUER_EGRESS.*.ports.*.protocol
+    - ISSUER_EGRESS.*.ports.*.protocol=TCP
+    - ISSUER_EGRESS.*.ports.*.protocol=UDP
+    - ISSUER_EGRESS.*.ports.*.protocol=SCTP
+    - ISSUER_EGRESS.*.ports.*.port
+    - ISSUER_EGRESS.*.ports.*.endPort
+    - ONECLI_EGRESS
+    - ONECLI_EGRESS.*.to
+    - ONECLI_EGRESS.*.to.*.namespaceSelector
+    - ONECLI_EGRESS.*.to.*.namespaceSelector.matchLabels
+    - ONECLI_EGRESS.*.to.*.namespaceSelector.matchExpressions
+    - ONECLI_EGRESS.*.to.*.namespaceSelector.matchExpressions.*.key
+    - ONECLI_EGRESS.*.to.*.namespaceSelector.matchExpressions.*.operator
+    - ONECLI_EGRESS.*.to.*.namespaceSelector.matchExpressions.*.values
+    - ONECLI_EGRESS.*.to.*.podSelector
+    - ONECLI_EGRESS.*.to.*.podSelector.matchLabels
+    - ONECLI_EGRESS.*.to.*.podSelector.matchExpressions
+    - ONECLI_EGRESS.*.to.*.podSelector.matchExpressions.*.key
+    - ONECLI_EGRESS.*.to.*.podSelector.matchExpressions.*.operator
+    - ONECLI_EGRESS.*.to.*.podSelector.matchExpressions.*.values
+    - ONECLI_EGRESS.*.to.*.ipBlock
+    - ONECLI_EGRESS.*.to.*.ipBlock.cidr
+    - ONECLI_EGRESS.*.to.*.ipBlock.except
+    - ONECLI_EGRESS.*.ports
+    - ONECLI_EGRESS.*.ports.*.protocol
+    - ONECLI_EGRESS.*.ports.*.protocol=TCP
+    - ONECLI_EGRESS.*.ports.*.protocol=UDP
+    - ONECLI_EGRESS.*.ports.*.protocol=SCTP
+    - ONECLI_EGRESS.*.ports.*.port
+    - ONECLI_EGRESS.*.ports.*.endPort
+    - PROXY_EGRESS
+    - PROXY_EGRESS.*.to
+    - PROXY_EGRESS.*.to.*.namespaceSelector
+    - PROXY_EGRESS.*.to.*.namespaceSelector.matchLabels
+    - PROXY_EGRESS.*.to.*.namespaceSelector.matchExpressions
+    - PROXY_EGRESS.*.to.*.namespaceSelector.matchExpressions.*.key
+    - PROXY_EGRESS.*.to.*.namespaceSelector.matchExpressions.*.operator
+    - PROXY_EGRESS.*.to.*.namespaceSelector.matchExpressions.*.values
+    - PROXY_EGRESS.*.to.*.podSelector
+    - PROXY_EGRESS.*.to.*.podSelector.matchLabels
+    - PROXY_EGRESS.*.to.*.podSelector.matchExpressions
+    - PROXY_EGRESS.*.to.*.podSelector.matchExpressions.*.key
+    - PROXY_EGRESS.*.to.*.podSelector.matchExpressions.*.operator
+    - PROXY_EGRESS.*.to.*.podSelector.matchExpressions.*.values
+    - PROXY_EGRESS.*.to.*.ipBlock
+    - PROXY_EGRESS.*.to.*.ipBlock.cidr
+    - PROXY_EGRESS.*.to.*.ipBlock.except
+    - PROXY_EGRESS.*.ports
+    - PROXY_EGRESS.*.ports.*.protocol
+    - PROXY_EGRESS.*.ports.*.protocol=TCP
+    - PROXY_EGRESS.*.ports.*.protocol=UDP
+    - PROXY_EGRESS.*.ports.*.protocol=SCTP
+    - PROXY_EGRESS.*.ports.*.port
+    - PROXY_EGRESS.*.ports.*.endPort
+    - CONCURRENCY
+    - ROLLOUT_PODS
+  onecli:
+    - DATABASE_URL
+    - DATABASE_PASSWORD
+    - DATABASE_POOL_SIZE
+    - SECRET_ENCRYPTION_KEY
+    - SECRET_ENCRYPTION_OTHER_KEYS
+    - CA_CERT_FILE
+    - ADMIN_RULES
+    - ADMIN_RULES.*.name
+    - ADMIN_RULES.*.hostPattern
+    - ADMIN_RULES.*.pathPattern
+    - ADMIN_RULES.*.method
+    - ADMIN_RULES.*.method=GET
+    - ADMIN_RULES.*.method=HEAD
+    - ADMIN_RULES.*.method=POST
+    - ADMIN_RULES.*.method=PUT
+    - ADMIN_RULES.*.method=PATCH
+    - ADMIN_RULES.*.method=DELETE
+    - ADMIN_RULES.*.method=OPTIONS
+    - ADMIN_RULES.*.action
+    - ADMIN_RULES.*.action=block
+    - ADMIN_RULES.*.action=allow
+    - ADMIN_RULES.*.action=rate_limit
+    - ADMIN_RULES.*.action=manual_approval
+    - ADMIN_RULES.*.rateLimit
+    - ADMIN_RULES.*.rateLimitWindow
+    - ADMIN_RULES.*.rateLimitWindow=minute
+    - ADMIN_RULES.*.rateLimitWindow=hour
+    - ADMIN_RULES.*.rateLimitWindow=day
+    - APPROVAL_TIMEOUT_SECONDS
+    - EXTRA_CA_FILE
+    - UPSTREAM_PROXY_URL
+    - UPSTREAM_PROXY_BYPASS
+    - CONNECT_TIMEOUT_SECONDS
+    - OAUTH_ISSUER
+    - OAUTH_INTERNAL_URL
+    - PORT
+    - OAUTH_AUDIENCE
+    - PROXY_URL
+    - CA_OTHER_CERTS_FILE
+    - AUDIT_RETENTION_DAYS
+    - OAUTH_PROVIDERS
+    - OAUTH_PROVIDERS.*.preset
+    - OAUTH_PROVIDERS.*.preset=github
+    - OAUTH_PROVIDERS.*.preset=google
+    - OAUTH_PROVIDERS.*.baseUrl
+    - OAUTH_PROVIDERS.*.clientId
+    - OAUTH_PROVIDERS.*.clientSecretEnv
+    - OAUTH_PROVIDERS.*.name
+    - OAUTH_PROVIDERS.*.authorizeUrl
+    - OAUTH_PROVIDERS.*.authorizeParams
+    - OAUTH_PROVIDERS.*.tokenUrl
+    - OAUTH_PROVIDERS.*.clientAuthentication
+    - OAUTH_PROVIDERS.*.clientAuthentication=body
+    - OAUTH_PROVIDERS.*.clientAuthentication=basic
+    - OAUTH_PROVIDERS.*.revokeUrl
+    - OAUTH_PROVIDERS.*.revokeStyle
+    - OAUTH_PROVIDERS.*.revokeStyle=rfc7009
+    - OAUTH_PROVIDERS.*.revokeStyle=github
+    - OAUTH_PROVIDERS.*.accountUrl
+    - OAUTH_PROVIDERS.*.accountIdField
+    - OAUTH_PROVIDERS.*.accountLabelField
+    - OAUTH_PROVIDERS.*.requiredScopes
+    - OAUTH_PROVIDERS.*.scopes
+    - OAUTH_PROVIDERS.*.scopes.*.scope
+    - OAUTH_PROVIDERS.*.scopes.*.description
+    - OAUTH_PROVIDERS.*.scopes.*.default
+    - OAUTH_PROVIDERS.*.destinations
+    - OAUTH_PROVIDERS.*.destinations.*.hostPattern
+    - OAUTH_PROVIDERS.*.destinations.*.pathPattern
+    - OAUTH_PROVIDERS.*.destinations.*.injectionConfig
+    - OAUTH_PROVIDERS.*.destinations.*.injectionConfig.headerName
+    - OAUTH_PROVIDERS.*.destinations.*.injectionConfig.valueFormat
+    - OAUTH_PROVIDERS.*.destinations.*.injectionConfig.expiresAt
+    - OAUTH_PROVIDERS.*.destinations.*.injectionConfig.paramName
+    - OAUTH_PROVIDERS.*.destinations.*.injectionConfig.paramFormat
+    - OAUTH_PROVIDERS.*.destinations.*.injectionConfig.basicUsername
+    - OAUTH_PROVIDERS.*.destinations.*.allowPlainHttp
+    - OAUTH_PROVIDERS.*.envMappings
+    - OAUTH_PROVIDERS.*.envMappings.*.envName
+    - OAUTH_PROVIDERS.*.envMappings.*.placeholder
+    - OAUTH_PROVIDERS.*.clientSecret
+  proxy:
+    - DATABASE_URL
+    - DATABASE_PASSWORD
+    - DATABASE_POOL_SIZE
+    - SECRET_ENCRYPTION_KEY
+    - SECRET_ENCRYPTION_OTHER_KEYS
+    - CA_CERT_FILE
+    - ADMIN_RULES
+    - ADMIN_RULES.*.name
+    - ADMIN_RULES.*.hostPattern
+    - ADMIN_RULES.*.pathPattern
+    - ADMIN_RULES.*.method
+    - ADMIN_RULES.*.method=GET
+    - ADMIN_RULES.*.method=HEAD
+    - ADMIN_RULES.*.method=POST
+    - ADMIN_RULES.*.method=PUT
+    - ADMIN_RULES.*.method=PATCH
+    - ADMIN_RULES.*.method=DELETE
+    - ADMIN_RULES.*.method=OPTIONS
+    - ADMIN_RULES.*.action
+    - ADMIN_RULES.*.action=block
+    - ADMIN_RULES.*.action=allow
+    - ADMIN_RULES.*.action=rate_limit
+    - ADMIN_RULES.*.action=manual_approval
+    - ADMIN_RULES.*.rateLimit
+    - ADMIN_RULES.*.rateLimitWindow
+    - ADMIN_RULES.*.rateLimitWindow=minute
+    - ADMIN_RULES.*.rateLimitWindow=hour
+    - ADMIN_RULES.*.rateLimitWindow=day
+    - APPROVAL_TIMEOUT_SECONDS
+    - EXTRA_CA_FILE
+    - UPSTREAM_PROXY_URL
+    - UPSTREAM_PROXY_BYPASS
+    - CONNECT_TIMEOUT_SECONDS
+    - PORT
+    - API_PORT
+    - CA_KEY_FILE
+    - ALLOWED_PRIVATE_DESTINATIONS
+    - CLUSTER_CIDRS
+    - UPSTREAM_PROXY_RESOLVES_NAMES
+    - HANDSHAKE_TIMEOUT_SECONDS
+    - RESPONSE_TIMEOUT_SECONDS
+    - IDLE_TIMEOUT_SECONDS
+    - MAX_CONNECTIONS
+    - MAX_CONNECTIONS_PER_OWNER
+    - MAX_CONNECTIONS_PER_AGENT
+    - FAIR_REQUESTS_PER_SECOND
+    - AUDIT_QUEUE_SIZE
+    - OAUTH_PROVIDERS
+    - OAUTH_PROVIDERS.*.preset
+    - OAUTH_PROVIDERS.*.preset=github
+    - OAUTH_PROVIDERS.*.preset=google
+    - OAUTH_PROVIDERS.*.baseUrl
+    - OAUTH_PROVIDERS.*.clientId
+    - OAUTH_PROVIDERS.*.clientSecretEnv
+    - OAUTH_PROVIDERS.*.name
+    - OAUTH_PROVIDERS.*.authorizeUrl
+    - OAUTH_PROVIDERS.*.authorizeParams
+    - OAUTH_PROVIDERS.*.tokenUrl
+    - OAUTH_PROVIDERS.*.clientAuthentication
+    - OAUTH_PROVIDERS.*.clientAuthentication=body
+    - OAUTH_PROVIDERS.*.clientAuthentication=basic
+    - OAUTH_PROVIDERS.*.revokeUrl
+    - OAUTH_PROVIDERS.*.revokeStyle
+    - OAUTH_PROVIDERS.*.revokeStyle=rfc7009
+    - OAUTH_PROVIDERS.*.revokeStyle=github
+    - OAUTH_PROVIDERS.*.accountUrl
+    - OAUTH_PROVIDERS.*.accountIdField
+    - OAUTH_PROVIDERS.*.accountLabelField
+    - OAUTH_PROVIDERS.*.requiredScopes
+    - OAUTH_PROVIDERS.*.scopes
+    - OAUTH_PROVIDERS.*.scopes.*.scope
+    - OAUTH_PROVIDERS.*.scopes.*.description
+    - OAUTH_PROVIDERS.*.scopes.*.default
+    - OAUTH_PROVIDERS.*.destinations
+    - OAUTH_PROVIDERS.*.destinations.*.hostPattern
+    - OAUTH_PROVIDERS.*.destinations.*.pathPattern
+    - OAUTH_PROVIDERS.*.destinations.*.injectionConfig
+    - OAUTH_PROVIDERS.*.destinations.*.injectionConfig.headerName
+    - OAUTH_PROVIDERS.*.destinations.*.injectionConfig.valueFormat
+    - OAUTH_PROVIDERS.*.destinations.*.injectionConfig.expiresAt
+    - OAUTH_PROVIDERS.*.destinations.*.injectionConfig.paramName
+    - OAUTH_PROVIDERS.*.destinations.*.injectionConfig.paramFormat
+    - OAUTH_PROVIDERS.*.destinations.*.injectionConfig.basicUsername
+    - OAUTH_PROVIDERS.*.destinations.*.allowPlainHttp
+    - OAUTH_PROVIDERS.*.envMappings
+    - OAUTH_PROVIDERS.*.envMappings.*.envName
+    - OAUTH_PROVIDERS.*.envMappings.*.placeholder
+    - OAUTH_PROVIDERS.*.clientSecret
+  admin, on OneCLI's database:
+    - DATABASE_URL
+    - DATABASE_PASSWORD
+    - DATABASE_POOL_SIZE
+    - SECRET_ENCRYPTION_KEY
+    - SECRET_ENCRYPTION_OTHER_KEYS
+    - DATABASE_SERVER_ROLE
+  admin, importing:
+    - DATABASE_URL
+    - DATABASE_PASSWORD
+    - DATABASE_POOL_SIZE
+    - SECRET_ENCRYPTION_KEY
+    - SECRET_ENCRYPTION_OTHER_KEYS
+    - DATABASE_SERVER_ROLE
+    - UPSTREAM_DATABASE_URL
+    - UPSTREAM_DATABASE_PASSWORD
+    - UPSTREAM_ENCRYPTION_KEY
+    - OAUTH_PROVIDERS
+    - OAUTH_PROVIDERS.*.preset
+    - OAUTH_PROVIDERS.*.baseUrl
+    - OAUTH_PROVIDERS.*.clientId
+  admin, on the realm: [ KEYCLOAK_URL, KEYCLOAK_ADMIN_USERNAME, KEYCLOAK_ADMIN_PASSWORD, REALM_FILE ]
+chartValues:
+  global:
+    - global.publicUrl
+    - global.keycloakUrl
+    - global.imageRegistry
+    - global.imagePullSecrets
+    - global.nodeSelector
+    - global.tolerations
+    - global.spreadOver
+    - global.priorityClassName
+    - global.podAnnotations
+    - global.userIds
+    - global.userIds=auto
+    - global.userIds=chart
+    - global.userIds=cluster
+    - global.trustedCaSecret
+    - global.existingSecrets
+    - global.existingSecrets.encryption
+    - global.existingSecrets.database
+    - global.existingSecrets.oidc
+    - global.existingSecrets.keycloakAdmin
+    - global.existingSecrets.proxyCa
+    - global.existingSecrets.webhook
+    - global.existingSecrets.demo
+    - global.existingSecrets.upstreamProxy
+  image:
+    - image.registry
+    - image.repository
+    - image.tag
+    - image.pullPolicy
+    - image.pullPolicy=Always
+    - image.pullPolicy=IfNotPresent
+    - image.pullPolicy=Never
+  logLevel: [ logLevel=error, logLevel=warn, logLevel=info, logLevel=debug ]
+  shutdownDelaySeconds: []
+  ingress: [ ingress.enabled, ingress.className, ingress.annotations, ingress.tlsSecret ]
+  httpRoute: [ httpRoute.parentRefs, httpRoute.annotations ]
+  agents:
+    - agents.namespace
+    - agents.createNamespace
+    - agents.storageClass
+    - agents.quota
+    - agents.quota.instances
+    - agents.quota.runningInstances
+    - agents.quota.schedules
+    - agents.quota.cpu
+    - agents.quota.memory
+    - agents.quota.storage
+  templates: []
+  oidc:
+    - oidc.issuer
+    - oidc.internalUrl
+    - oidc.requiredRole
+    - oidc.clients
+    - oidc.clients.ui
+    - oidc.clients.cli
+    - oidc.clients.api
+    - oidc.clients.operator
+    - oidc.clients.onecli
+  database:
+    - database.host
+    - database.port
+    - database.sslMode
+    - database.sslMode=
+    - database.sslMode=disable
+    - database.sslMode=require
+    - database.sslMode=verify-full
+    - database.prefix
+  oauthProviders: []
+  gateway:
+    - gateway.replicas
+    - gateway.resources
+    - gateway.extraEnv
+    - gateway.service
+    - gateway.service.type
+    - gateway.service.type=ClusterIP
+    - gateway.service.type=NodePort
+    - gateway.service.type=LoadBalancer
+    - gateway.service.nodePort
+    - gateway.service.tlsNodePort
+    - gateway.tlsSecret
+    - gateway.kubectl
+    - gateway.kubectl.url
+    - gateway.kubectl.caSecret
+  operator:
+    - operator.replicas
+    - operator.resources
+    - operator.extraEnv
+    - operator.usernamePrefix
+    - operator.webhook
+    - operator.webhook.certManagerIssuer
+    - operator.webhook.caBundle
+  onecli: [ onecli.replicas, onecli.resources, onecli.extraEnv, onecli.auditRetentionDays ]
+  proxy:
+    - proxy.replicas
+    - proxy.resources
+    - proxy.extraEnv
+    - proxy.allowedPrivateDestinations
+    - proxy.extraCaSecret
+    - proxy.upstreamProxyUrl
+    - proxy.upstreamProxyBypass
+    - proxy.rules
+  networkPolicy:
+    - networkPolicy.dns
+    - networkPolicy.dns.peers
+    - networkPolicy.dns.ports
+    - networkPolicy.kubernetesApi
+    - networkPolicy.internet
+    - networkPolicy.metricsFrom
+  monitoring:
+    - monitoring.serviceMonitor
+    - monitoring.alerts
+    - monitoring.dashboard
+    - monitoring.labels
+  keycloak:
+    - keycloak.enabled
+    - keycloak.image
+    - keycloak.image.registry
+    - keycloak.image.repository
+    - keycloak.image.tag
+    - keycloak.image.pullPolicy
+    - keycloak.image.pullPolicy=Always
+    - keycloak.image.pullPolicy=IfNotPresent
+    - keycloak.image.pullPolicy=Never
+    - keycloak.replicas
+    - keycloak.resources
+    - keycloak.extraEnv
+    - keycloak.optimized
+    - keycloak.service
+    - keycloak.service.type
+    - keycloak.service.type=ClusterIP
+    - keycloak.service.type=NodePort
+    - keycloak.service.type=LoadBalancer
+    - keycloak.service.nodePort
+    - keycloak.service.tlsNodePort
+    - keycloak.tlsSecret
+    - keycloak.realmSettings
+    - keycloak.demoUsers
+    - keycloak.extraClients
+    - keycloak.extraEgress
+    - keycloak.global
+  postgresql:
+    - postgresql.enabled
+    - postgresql.image
+    - postgresql.image.registry
+    - postgresql.image.repository
+    - postgresql.image.tag
+    - postgresql.image.pullPolicy
+    - postgresql.image.pullPolicy=Always
+    - postgresql.image.pullPolicy=IfNotPresent
+    - postgresql.image.pullPolicy=Never
+    - postgresql.resources
+    - postgresql.storage
+    - postgresql.storageClass
+    - postgresql.global
+  extraObjects: []
+metrics:
+  gateway:
+    - humr_api_errors_total
+    - humr_api_errors_total{reason}
+    - humr_gateway_open_connections
+    - humr_gateway_request_duration_seconds
+    - humr_gateway_request_duration_seconds{area}
+    - humr_gateway_request_duration_seconds{status}
+    - humr_gateway_wake_duration_seconds
+    - humr_gateway_watches_fresh
+    - humr_token_exchanges_total
+    - humr_token_exchanges_total{result}
+  operator:
+    - humr_operator_admissions_total
+    - humr_operator_admissions_total{result}
+    - humr_operator_admissions_total{webhook}
+    - humr_operator_instances
+    - humr_operator_instances{state}
+    - humr_operator_leader
+    - humr_operator_orphaned_volume_claims
+    - humr_operator_policy_writes_total
+    - humr_operator_queue_depth
+    - humr_operator_queue_depth{queue}
+    - humr_operator_reconcile_seconds
+    - humr_operator_reconcile_seconds{queue}
+    - humr_operator_reconcile_seconds{result}
+    - humr_operator_watch_fresh
+    - humr_operator_watch_fresh{resource}
+    - humr_operator_widening_policies
+    - humr_operator_writes_total
+    - humr_operator_writes_total{resource}
+    - humr_schedule_delay_seconds
+    - humr_schedule_runs_active
+    - humr_schedule_runs_total
+    - humr_schedule_runs_total{result}
+  onecli:
+    - humr_onecli_request_duration_seconds
+    - humr_onecli_request_duration_seconds{method}
+    - humr_onecli_request_duration_seconds{route}
+    - humr_onecli_request_duration_seconds{status}
+  proxy:
+    - humr_proxy_audit_dropped_total
+    - humr_proxy_ca_expiry_timestamp_seconds
+    - humr_proxy_cache_trusted
+    - humr_proxy_challenges_total
+    - humr_proxy_connections
+    - humr_proxy_request_duration_seconds
+    - humr_proxy_request_duration_seconds{decision}
+resources:
+  instance spec:
+    - version
+    - version=humr.ai/v1
+    - name
+    - description
+    - templateName
+    - desiredState
+    - desiredState=running
+    - desiredState=hibernated
+    - env
+    - env.*.name
+    - env.*.value
+  instance status:
+    - version
+    - version=humr.ai/v1
+    - currentState
+    - currentState=starting
+    - currentState=running
+    - currentState=sleeping
+    - currentState=hibernating
+    - currentState=hibernated
+    - currentState=suspended
+    - currentState=error
+    - error
+    - startingSince
+    - sleepingSince
+    - conditions
+    - conditions.*.type
+    - conditions.*.status
+    - conditions.*.status=True
+    - conditions.*.status=False
+    - conditions.*.status=Unknown
+    - conditions.*.reason
+    - conditions.*.message
+    - conditions.*.lastTransitionTime
+    - conditions.*.observedGeneration
+  schedule spec:
+    - version
+    - version=humr.ai/v1
+    - name
+    - type
+    - type=cron
+    - type=rrule
+    - type=heartbeat
+    - cron
+    - rrule
+    - start
+    - timezone
+    - quietHours
+    - quietHours.*.startTime
+    - quietHours.*.endTime
+    - quietHours.*.enabled
+    - task
+    - enabled
+    - sessionMode
+    - sessionMode=fresh
+    - sessionMode=continuous
+    - mcpServers
+    - mcpServers.*.type
+    - mcpServers.*.type=stdio
+    - mcpServers.*.type=http
+    - mcpServers.*.command
+    - mcpServers.*.args
+    - mcpServers.*.url
+  schedule status:
+    - version
+    - version=humr.ai/v1
+    - nextRun
+    - lastRun
+    - lastResult
+    - history
+    - history.*.scheduledAt
+    - history.*.trigger
+    - history.*.trigger=schedule
+    - history.*.trigger=catch-up
+    - history.*.trigger=request
+    - history.*.result
+    - history.*.result=running
+    - history.*.result=success
+    - history.*.result=delivered
+    - history.*.result=failed
+    - history.*.result=interrupted
+    - history.*.result=skipped
+    - history.*.reason
+    - history.*.message
+    - history.*.exitCode
+    - history.*.startedAt
+    - history.*.finishedAt
+    - conditions
+    - conditions.*.type
+    - conditions.*.status
+    - conditions.*.status=True
+    - conditions.*.status=False
+    - conditions.*.status=Unknown
+    - conditions.*.reason
+    - conditions.*.message
+    - conditions.*.lastTransitionTime
+    - conditions.*.observedGeneration
+    - observedTiming
+    - observedRequest
+  AgentTemplate spec:
+    - displayName
+    - description
+    - image
+    - imagePullPolicy
+    - imagePullPolicy=Always
+    - imagePullPolicy=IfNotPresent
+    - imagePullPolicy=Never
+    - imagePullSecrets
+    - imagePullSecrets.*.name
+    - command
+    - args
+    - port
+    - probes
+    - probes.startup
+    - probes.startup.httpGet
+    - probes.startup.httpGet.path
+    - probes.startup.httpGet.port
+    - probes.startup.tcpSocket
+    - probes.startup.tcpSocket.port
+    - probes.startup.exec
+    - probes.startup.exec.command
+    - probes.startup.initialDelaySeconds
+    - probes.startup.periodSeconds
+    - probes.startup.timeoutSeconds
+    - probes.startup.failureThreshold
+    - probes.readiness
+    - probes.readiness.httpGet
+    - probes.readiness.httpGet.path
+    - probes.readiness.httpGet.port
+    - probes.readiness.tcpSocket
+    - probes.readiness.tcpSocket.port
+    - probes.readiness.exec
+    - probes.readiness.exec.command
+    - probes.readiness.initialDelaySeconds
+    - probes.readiness.periodSeconds
+    - probes.readiness.timeoutSeconds
+    - probes.readiness.failureThreshold
+    - probes.liveness
+    - probes.liveness.httpGet
+    - probes.liveness.httpGet.path
+    - probes.liveness.httpGet.port
+    - probes.liveness.tcpSocket
+    - probes.liveness.tcpSocket.port
+    - probes.liveness.exec
+    - probes.liveness.exec.command
+    - probes.liveness.initialDelaySeconds
+    - probes.liveness.periodSeconds
+    - probes.liveness.timeoutSeconds
+    - probes.liveness.failureThreshold
+    - env
+    - env.*.name
+    - env.*.value
+    - mounts
+    - mounts.*.path
+    - mounts.*.persist
+    - mounts.*.size
+    - mounts.*.storageClassName
+    - init
+    - resources
+    - resources.requests
+    - resources.limits
+    - idleTimeout
+    - trigger
+    - trigger.command
+    - trigger.directory
+    - trigger.timeout
+    - securityContext
+    - securityContext.runAsUser
+    - securityContext.runAsGroup
+    - securityContext.fsGroup
+    - securityContext.readOnlyRootFilesystem
+    - placement
+    - placement.nodeSelector
+    - placement.tolerations
+    - placement.tolerations.*.key
+    - placement.tolerations.*.operator
+    - placement.tolerations.*.operator=Equal
+    - placement.tolerations.*.operator=Exists
+    - placement.tolerations.*.value
+    - placement.tolerations.*.effect
+    - placement.tolerations.*.effect=NoSchedule
+    - placement.tolerations.*.effect=PreferNoSchedule
+    - placement.tolerations.*.effect=NoExecute
+    - placement.tolerations.*.tolerationSeconds
+    - placement.affinity
+    - placement.runtimeClassName
+    - placement.priorityClassName
+  AgentTemplate status:
+    - observedGeneration
+    - instances
+    - conditions
+    - conditions.*.type
+    - conditions.*.status
+    - conditions.*.status=True
+    - conditions.*.status=False
+    - conditions.*.status=Unknown
+    - conditions.*.reason
+    - conditions.*.message
+    - conditions.*.lastTransitionTime
+    - conditions.*.observedGeneration
+  Tenant spec:
+    - subject
+    - quota
+    - quota.instances
+    - quota.runningInstances
+    - quota.schedules
+    - quota.cpu
+    - quota.memory
+    - quota.storage
+    - suspended
+    - purge
+  Tenant status:
+    - observedGeneration
+    - owner
+    - quota
+    - quota.instances
+    - quota.runningInstances
+    - quota.schedules
+    - quota.cpu
+    - quota.memory
+    - quota.storage
+    - usage
+    - usage.instances
+    - usage.runningInstances
+    - usage.schedules
+    - usage.cpu
+    - usage.memory
+    - usage.storage
+    - conditions
+    - conditions.*.type
+    - conditions.*.status
+    - conditions.*.status=True
+    - conditions.*.status=False
+    - conditions.*.status=Unknown
+    - conditions.*.reason
+    - conditions.*.message
+    - conditions.*.lastTransitionTime
+    - conditions.*.observedGeneration
+  labels: [ humr.ai/type, humr.ai/owner, humr.ai/instance, humr.ai/template, humr.ai/key ]
+  annotations:
+    - humr.ai/subject
+    - humr.ai/key
+    - humr.ai/last-activity
+    - humr.ai/restart-requested
+    - humr.ai/run-requested
+migrations:
+  gateway 0001-logins: [ f3d0aa0cb5695b963bb426dbec79ce42e10bc2298b928a67bb485202db30d6e1 ]
+  onecli 0001-initial: [ ce4f256c17da186ea3effe4f38a14aec0ce75a74384f60720949a49127340426 ]
+  onecli 0002-imports: [ 2bb125345dc8ae3052fd93a40f7cb3a58c3ec7e04dfef623aa3ec976cff37aab ]
