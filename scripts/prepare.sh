@@ -9,6 +9,9 @@ up)
   choose_driver
   install_tools
   ;;
-e2e) source scripts/e2e-tools.sh ;;
+e2e)
+  source scripts/e2e-tools.sh
+  scripts/released.sh build
+  ;;
 *) fail "Usage: prepare.sh up|e2e" ;;
 esac

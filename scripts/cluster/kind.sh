@@ -34,8 +34,9 @@ create_cluster() {
 # An attestation would give every build another id, and the legacy builder knows no --provenance, so a variable turns it
 # off. With the containerd image store, --iidfile can name a digest that is no image's id, so the id is read from a tag.
 build_image() {
-  BUILDX_NO_DEFAULT_ATTESTATIONS=1 docker build --target "$1" --tag "localhost/$1:built" "${@:3}" "$ROOT" &&
-    docker image inspect --format '{{.Id}}' "localhost/$1:built" >"$2"
+  local name=localhost/$1:${BUILD_TAG:-built}
+  BUILDX_NO_DEFAULT_ATTESTATIONS=1 docker build --target "$1" --tag "$name" "${@:3}" "$ROOT" &&
+    docker image inspect --format '{{.Id}}' "$name" >"$2"
 }
 
 load_image() { docker tag "$1" "$2" && kind load docker-image --name humr "$2"; }
