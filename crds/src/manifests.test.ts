@@ -18,7 +18,7 @@ test("reads several documents and lists, and passes over what is not Humr's", ()
   ];
   const list = `{apiVersion: v1, kind: List, items: [${template("")}, ${custom("Tenant", "subject: ada, suspended: yes")}]}`;
   const manifests = check(["", labelled("humr.ai/owner: ada"), "# nothing", list, ...others].join("\n---\n"));
-  expect(manifests.map(({ title, value, owner, faults }) => [title, value?.type, owner, faults])).toEqual([
+  expect(manifests.map(({ title, value, subject, faults }) => [title, value?.type, subject, faults])).toEqual([
     ["ConfigMap/notes", "agent-instance", "ada", []],
     ["AgentTemplate/a", "AgentTemplate", undefined, []],
     ["Tenant/a", "Tenant", undefined, []],

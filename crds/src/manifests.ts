@@ -1,12 +1,13 @@
 // Reads a file of manifests, and says of each what the cluster would say.
-import { checkConfigMap, type InstanceResource, type ScheduleResource } from "./config-map.ts";
 import { z } from "zod";
+import { checkConfigMap, type InstanceResource, type ScheduleResource } from "./config-map.ts";
 import { refused, type Finding, type Parsed } from "./findings.ts";
 import { ANNOTATION, API_VERSION, LABEL, SPEC_KEY, TYPE, type ConfigMap } from "./labels.ts";
 import { isLabelValue, isObjectName, OBJECT_NAME_RULE } from "./names.ts";
 import { readOwner } from "./owner.ts";
 import { isRecord, nearestName, parseValue } from "./parse.ts";
 import { checkSize } from "./size.ts";
+import type { Subject } from "./subject.ts";
 import { TEMPLATE, templateSpecSchema, type TemplateSpec } from "./template.ts";
 import { TENANT, tenantSpecSchema, type TenantSpec } from "./tenant.ts";
 import { parseYamlDocuments } from "./yaml.ts";
@@ -23,8 +24,8 @@ export type Resource =
 export interface Manifest extends Parsed<Resource> {
   /** Such as `ConfigMap/notes`, or `document 2` when it has no name. */
   title: string;
-  /** The owner's subject, when the manifest names one. */
-  owner?: string;
+  /** Set when the manifest names its owner. */
+  subject?: Subject;
 }
 
 const text = z.string({
@@ -149,7 +150,7 @@ function checkConfigMapManifest(object: Record<string, unknown>, now: Date): Omi
     value: faults.length > 0 ? undefined : value,
     faults,
     warnings: [...findMisspelt(configMap), ...warnings],
-    owner: owner?.subject,
+    subject: owner?.subject,
   };
 }
 

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { conditionsSchema } from "./conditions.ts";
 import { withRule } from "./openapi.ts";
+import { subjectSchema } from "./subject.ts";
 import { quantitySchema } from "./units.ts";
 
 export const TENANT = { kind: "Tenant", plural: "tenants" } as const;
@@ -20,14 +21,10 @@ export type Quota = z.infer<typeof quotaSchema>;
 
 export const tenantSpecSchema = withRule(
   z.object({
-    subject: z
-      .string()
-      .min(1)
-      .max(1024)
-      .meta({
-        description: "The user's sub claim, unencoded. It cannot be changed.",
-        "x-kubernetes-validations": [{ rule: "self == oldSelf", message: "cannot be changed" }],
-      }),
+    subject: subjectSchema.max(1024).meta({
+      description: "The user's sub claim, unencoded. It cannot be changed.",
+      "x-kubernetes-validations": [{ rule: "self == oldSelf", message: "cannot be changed" }],
+    }),
     quota: quotaSchema.optional().describe("Overrides the chart's default quota, field by field."),
     suspended: z
       .boolean()

@@ -1,3 +1,4 @@
+import { ownerLabelSchema, type OwnerLabel } from "@humr/crds/owner";
 import { tryParseJson } from "@humr/lib/json";
 import type { Logger } from "@humr/lib/logger";
 import type { DatabaseConfig } from "@humr/lib/postgres/database";
@@ -23,7 +24,7 @@ export const TOPICS = [
 export type Topic = (typeof TOPICS)[number];
 
 const noticeSchema = z.object({
-  owner: z.string(),
+  owner: ownerLabelSchema,
   topic: z.enum(TOPICS),
   /** The Kubernetes object that was written, if it was one. With `deletedUid`, the version is the last that it had. */
   object: z
@@ -36,7 +37,7 @@ export type Notice = z.infer<typeof noticeSchema>;
 export class Changes {
   readonly #database: Database;
   readonly #logger: Logger;
-  readonly #subscribers = new Map<string, Set<(topic: Topic) => void>>();
+  readonly #subscribers = new Map<OwnerLabel, Set<(topic: Topic) => void>>();
   readonly #noticeListeners: ((notice: Notice) => void)[] = [];
 
   constructor(database: Database, config: DatabaseConfig, service: Service) {
@@ -51,11 +52,11 @@ export class Changes {
   }
 
   /** Returns the way to unsubscribe. */
-  subscribe(owner: string, listener: (topic: Topic) => void): () => void {
-    const listeners = this.#subscribers.get(owner) ?? new Set();
-    this.#subscribers.set(owner, listeners.add(listener));
+  subscribe(ownerLabel: OwnerLabel, listener: (topic: Topic) => void): () => void {
+    const listeners = this.#subscribers.get(ownerLabel) ?? new Set();
+    this.#subscribers.set(ownerLabel, listeners.add(listener));
     return () => {
-      if (listeners.delete(listener) && listeners.size === 0) this.#subscribers.delete(owner);
+      if (listeners.delete(listener) && listeners.size === 0) this.#subscribers.delete(ownerLabel);
     };
   }
 
@@ -64,17 +65,17 @@ export class Changes {
   }
 
   /** On this replica, for a change that each replica sees for itself. */
-  emit(owner: string, topic: Topic): void {
-    for (const listener of this.#subscribers.get(owner) ?? []) listener(topic);
+  emit(ownerLabel: OwnerLabel, topic: Topic): void {
+    for (const listener of this.#subscribers.get(ownerLabel) ?? []) listener(topic);
   }
 
   emitToAll(topic: Topic): void {
-    for (const owner of this.#subscribers.keys()) this.emit(owner, topic);
+    for (const ownerLabel of this.#subscribers.keys()) this.emit(ownerLabel, topic);
   }
 
   /** On every replica. It never rejects, since the write that it tells of has happened. */
-  async publish(owner: string, topic: Topic, object?: Notice["object"]): Promise<void> {
-    await sql`select pg_notify(${CHANNEL}, ${JSON.stringify({ owner, topic, object })})`
+  async publish(ownerLabel: OwnerLabel, topic: Topic, object?: Notice["object"]): Promise<void> {
+    await sql`select pg_notify(${CHANNEL}, ${JSON.stringify({ owner: ownerLabel, topic, object })})`
       .execute(this.#database)
       .catch((error: unknown) => this.#logger.warn("A change was not announced", { error }));
   }

@@ -1,7 +1,7 @@
 import { conditionsSchema } from "@humr/crds/conditions";
 import { describeFindings } from "@humr/crds/findings";
 import { LABEL, TYPE } from "@humr/crds/labels";
-import { ownerLabel } from "@humr/crds/owner";
+import { ownerOf, readOwnerLabel, type OwnerLabel } from "@humr/crds/owner";
 import { parseValue } from "@humr/crds/parse";
 import { standingOf, type Standing } from "@humr/crds/quota";
 import { templateSpecSchema, type TemplateSpec } from "@humr/crds/template";
@@ -33,7 +33,7 @@ export interface Template extends CustomRecord {
 
 export interface Tenant extends CustomRecord {
   resourceVersion: string;
-  ownerLabel: string;
+  ownerLabel: OwnerLabel;
   spec: TenantSpec;
   finalizers: string[];
   deleting: boolean;
@@ -43,7 +43,7 @@ export interface Tenant extends CustomRecord {
 export interface ScheduleReference {
   name: string;
   uid: string;
-  ownerLabel: string | undefined;
+  ownerLabel: OwnerLabel | undefined;
   deleting: boolean;
 }
 
@@ -61,21 +61,28 @@ function readTenant(object: Stored<CustomObject>): Tenant {
   const { resourceVersion, finalizers = [], deletionTimestamp } = object.metadata;
   const spec = tenantSpecSchema.parse(object.spec);
   const deleting = deletionTimestamp !== undefined;
-  return { ...readCustom(object), resourceVersion, ownerLabel: ownerLabel(spec.subject), spec, finalizers, deleting };
+  return {
+    ...readCustom(object),
+    resourceVersion,
+    ownerLabel: ownerOf(spec.subject).label,
+    spec,
+    finalizers,
+    deleting,
+  };
 }
 
 export function readScheduleReference({ metadata }: Stored<ConfigMap>): ScheduleReference {
   const { name, uid, labels = {}, deletionTimestamp } = metadata;
   const deleting = deletionTimestamp !== undefined;
-  return { name, uid, ownerLabel: labels[LABEL.owner], deleting };
+  return { name, uid, ownerLabel: readOwnerLabel(labels), deleting };
 }
 
-/** What users and admins write. Every replica follows it, for the webhook. Owners are indexed by their label. */
+/** What users and admins write. Every replica follows it, for the webhook. */
 export interface Resources {
-  instances: Store<ConfigMap, Instance, "owner" | "key">;
-  schedules: Store<ConfigMap, ScheduleReference, "owner">;
+  instances: Store<ConfigMap, Instance, { ownerLabel: OwnerLabel; key: string }>;
+  schedules: Store<ConfigMap, ScheduleReference, { ownerLabel: OwnerLabel }>;
   templates: Store<CustomObject, Template>;
-  tenants: Store<CustomObject, Tenant, "owner">;
+  tenants: Store<CustomObject, Tenant, { ownerLabel: OwnerLabel }>;
 }
 
 /** How each of `Resources` is selected, read and indexed. */
@@ -83,15 +90,15 @@ export const RESOURCE_VIEWS = {
   instances: {
     labelSelector: `${LABEL.type}=${TYPE.instance}`,
     keep: (configMap: Stored<ConfigMap>, previous?: Instance) => new Instance(configMap, previous),
-    indexes: { owner: (instance: Instance) => instance.ownerLabel, key: (instance: Instance) => instance.key },
+    indexes: { ownerLabel: (instance: Instance) => instance.ownerLabel, key: (instance: Instance) => instance.key },
   },
   schedules: {
     labelSelector: `${LABEL.type}=${TYPE.schedule}`,
     keep: readScheduleReference,
-    indexes: { owner: (schedule: ScheduleReference) => schedule.ownerLabel },
+    indexes: { ownerLabel: (schedule: ScheduleReference) => schedule.ownerLabel },
   },
   templates: { keep: readTemplate },
-  tenants: { keep: readTenant, indexes: { owner: (tenant: Tenant) => tenant.ownerLabel } },
+  tenants: { keep: readTenant, indexes: { ownerLabel: (tenant: Tenant) => tenant.ownerLabel } },
 };
 
 export type Watched<Stores> = {
@@ -108,7 +115,11 @@ export function watchResources(kube: KubeClient, namespace: string, logger: Logg
 }
 
 /** The quota and suspension of the owner with this label. */
-export function standingFor({ tenants }: Pick<Resources, "tenants">, defaults: Quota, owner = ""): Standing {
-  const specs = tenants.by("owner", owner).flatMap((tenant) => (tenant.deleting ? [] : [tenant.spec]));
+export function standingFor(
+  { tenants }: Pick<Resources, "tenants">,
+  defaults: Quota,
+  ownerLabel: OwnerLabel | undefined,
+): Standing {
+  const specs = tenants.by("ownerLabel", ownerLabel).flatMap((tenant) => (tenant.deleting ? [] : [tenant.spec]));
   return standingOf(defaults, specs);
 }

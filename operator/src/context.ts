@@ -52,7 +52,9 @@ export interface Context {
   /** Runs watches for the term, each measured under its name. Resolves once they are synced, or the term has ended. */
   startWatches: (watches: Record<string, Watch>) => Promise<void>;
   /** A queue that is measured, and ends with the term. */
-  createQueue: (options: Pick<QueueOptions, "name" | "reconcile" | "concurrency" | "groupOf">) => Queue;
+  createQueue: <Key extends string>(
+    options: Pick<QueueOptions<Key>, "name" | "reconcile" | "concurrency" | "groupOf">,
+  ) => Queue<Key>;
 }
 
 interface Observable<Value> {

@@ -10,7 +10,7 @@ import { digest } from "./digest.ts";
 const MAX_PENDING = 1000;
 const MAX_MESSAGE_LENGTH = 1000;
 
-interface EventSubject {
+interface InvolvedObject {
   apiVersion: string;
   kind: string;
   namespace: string;
@@ -44,8 +44,8 @@ export class EventRecorder {
     content: EventContent,
   ): void {
     if (this.#pending >= MAX_PENDING) return;
-    const subject = { apiVersion: resource.apiVersion, kind: resource.kind, namespace, name, uid };
-    const event = buildEvent(subject, content, this.#kube.name);
+    const involved = { apiVersion: resource.apiVersion, kind: resource.kind, namespace, name, uid };
+    const event = buildEvent(involved, content, this.#kube.name);
     this.#pending++;
     this.#last = this.#last
       .then(() => this.#kube.collection(events, namespace).create(event))
@@ -56,13 +56,17 @@ export class EventRecorder {
   }
 }
 
-function buildEvent(subject: EventSubject, { type, reason, message, once }: EventContent, source: string): KubeEvent {
-  const { name, uid } = subject;
+function buildEvent(
+  involved: InvolvedObject,
+  { type, reason, message, once }: EventContent,
+  source: string,
+): KubeEvent {
+  const { name, uid } = involved;
   const now = formatTime(Date.now());
   const prefix = name.slice(0, 200).replace(/[.-]+$/, "");
   return {
     metadata: { name: `${prefix}.${digest([uid, once ?? randomUUID()]).slice(0, 16)}` },
-    involvedObject: subject,
+    involvedObject: involved,
     type,
     reason,
     message: message.slice(0, MAX_MESSAGE_LENGTH),

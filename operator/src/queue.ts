@@ -7,13 +7,13 @@ const FIRST_RETRY_MS = 100;
 const MAX_RETRY_MS = { outage: 10_000, refusal: 300_000 };
 const MAX_DELAY_MS = 3_600_000;
 
-export interface QueueOptions {
+export interface QueueOptions<Key extends string = string> {
   name: string;
   /** Returns how many milliseconds from now to look again, if at all. A throw is retried with back-off. */
-  reconcile: (key: string) => Promise<number | undefined>;
+  reconcile: (key: Key) => Promise<number | undefined>;
   concurrency: number;
   /** Groups take turns, and none gets more than three quarters of the workers. By default each key is a group. */
-  groupOf?: (key: string) => string;
+  groupOf?: (key: Key) => string;
   signal: AbortSignal;
   logger: Logger;
   onResult?: (result: "success" | "conflict" | "error", seconds: number) => void;
@@ -23,12 +23,12 @@ export interface QueueOptions {
 export type Priority = "prompt" | "bulk";
 
 /** Waiting keys by group. A Map keeps its order, so moving a group to the end is a round robin. */
-type Lane = Map<string, Set<string>>;
+type Lane<Key> = Map<string, Set<Key>>;
 
 /** A queue of keys. A key waits at most once, and is never reconciled twice at the same time. */
-export class Queue {
-  readonly #options: QueueOptions;
-  readonly #lanes: Record<Priority, Lane> = { prompt: new Map(), bulk: new Map() };
+export class Queue<Key extends string = string> {
+  readonly #options: QueueOptions<Key>;
+  readonly #lanes: Record<Priority, Lane<Key>> = { prompt: new Map(), bulk: new Map() };
   readonly #waiting = new Map<string, { priority: Priority; group: string }>();
   readonly #running = new Map<string, Promise<void>>();
   readonly #runningByGroup = new Map<string, number>();
@@ -36,7 +36,7 @@ export class Queue {
   readonly #failures = new Map<string, { count: number; maxMs: number }>();
   readonly #timers = new Map<string, { timer: NodeJS.Timeout; dueAt: number }>();
 
-  constructor(options: QueueOptions) {
+  constructor(options: QueueOptions<Key>) {
     this.#options = options;
     options.signal.addEventListener("abort", () => {
       for (const { timer } of this.#timers.values()) clearTimeout(timer);
@@ -47,7 +47,7 @@ export class Queue {
     return this.#waiting.size;
   }
 
-  add(key: string, priority: Priority = "prompt"): void {
+  add(key: Key, priority: Priority = "prompt"): void {
     if (this.#running.has(key)) {
       if (this.#addedWhileRunning.get(key) !== "prompt") this.#addedWhileRunning.set(key, priority);
       return;
@@ -57,14 +57,14 @@ export class Queue {
     this.#remove(key);
     const group = this.#options.groupOf?.(key) ?? key;
     const lane = this.#lanes[priority];
-    lane.set(group, (lane.get(group) ?? new Set<string>()).add(key));
+    lane.set(group, (lane.get(group) ?? new Set<Key>()).add(key));
     this.#waiting.set(key, { priority, group });
     // Not at once: the caller may be a cache in the middle of a change.
     queueMicrotask(() => this.#dispatch());
   }
 
   /** The earliest of several delays holds. A delay over an hour is cut to that. */
-  addAfter(key: string, delayMs: number): void {
+  addAfter(key: Key, delayMs: number): void {
     const delay = Math.min(Math.max(Math.ceil(delayMs), 0), MAX_DELAY_MS);
     const dueAt = performance.now() + delay;
     if (this.#options.signal.aborted || (this.#timers.get(key)?.dueAt ?? Infinity) <= dueAt) return;
@@ -81,12 +81,12 @@ export class Queue {
     await Promise.all(this.#running.values());
   }
 
-  #cancelTimer(key: string): void {
+  #cancelTimer(key: Key): void {
     clearTimeout(this.#timers.get(key)?.timer);
     this.#timers.delete(key);
   }
 
-  #remove(key: string): void {
+  #remove(key: Key): void {
     const waiting = this.#waiting.get(key);
     if (!waiting) return;
     const lane = this.#lanes[waiting.priority];
@@ -95,7 +95,7 @@ export class Queue {
     this.#waiting.delete(key);
   }
 
-  #take(lane: Lane): { key: string; group: string } | undefined {
+  #take(lane: Lane<Key>): { key: Key; group: string } | undefined {
     const share = Math.max(Math.floor((this.#options.concurrency * 3) / 4), 1);
     for (const [group, keys] of lane) {
       const [key] = keys;
@@ -121,7 +121,7 @@ export class Queue {
     }
   }
 
-  #finish(key: string, group: string): void {
+  #finish(key: Key, group: string): void {
     const again = this.#addedWhileRunning.get(key);
     this.#addedWhileRunning.delete(key);
     this.#running.delete(key);
@@ -136,7 +136,7 @@ export class Queue {
     else this.#runningByGroup.delete(group);
   }
 
-  async #reconcile(key: string): Promise<void> {
+  async #reconcile(key: Key): Promise<void> {
     const { name, reconcile, signal, logger, onResult } = this.#options;
     const startedAt = performance.now();
     const seconds = (): number => (performance.now() - startedAt) / 1000;

@@ -1,3 +1,5 @@
+import type { Owner } from "@humr/crds/owner";
+import type { Subject } from "@humr/crds/subject";
 import { singleFlight } from "@humr/lib/async";
 import { requestJson, type JsonResponse } from "@humr/lib/http";
 import { Issuer } from "@humr/lib/oidc/issuer";
@@ -23,7 +25,7 @@ type Config = Pick<
 >;
 
 interface Agent {
-  owner: { subject: string };
+  owner: Pick<Owner, "subject">;
   key: string;
 }
 
@@ -63,11 +65,11 @@ export class Registrar {
     return caBundleSchema.safeParse(await this.#call("/ca")).data?.caCertificate ?? unreadable();
   }
 
-  async setSuspended(subject: string, suspended: boolean): Promise<void> {
+  async setSuspended(subject: Subject, suspended: boolean): Promise<void> {
     await this.#call(suspended ? "/owners/suspend" : "/owners/unsuspend", { owner: subject });
   }
 
-  async purge(subject: string): Promise<void> {
+  async purge(subject: Subject): Promise<void> {
     await this.#call("/owners/purge", { owner: subject }, PURGE_TIMEOUT_MS);
   }
 

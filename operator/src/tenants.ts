@@ -1,6 +1,8 @@
 import { findCondition, setCondition, type Condition } from "@humr/crds/conditions";
 import { FINALIZER } from "@humr/crds/labels";
+import type { OwnerLabel } from "@humr/crds/owner";
 import { formatAmounts, type Amounts, type Standing } from "@humr/crds/quota";
+import type { Subject } from "@humr/crds/subject";
 import type { TenantStatus } from "@humr/crds/tenant";
 import { ignoreNotFound } from "@humr/lib/kube/errors";
 import { standingFor, type Tenant } from "./caches.ts";
@@ -29,24 +31,25 @@ export function buildTenantStatus(
   { outcome, quota, usage }: { outcome: Outcome; quota: Standing["quota"]; usage: Amounts },
   nowMs: number,
 ): TenantStatus {
-  const { generation: observedGeneration, ownerLabel: owner } = tenant;
+  const { generation: observedGeneration, ownerLabel } = tenant;
   const status = outcome === "Purging" || outcome === "CredentialServiceUnavailable" ? "False" : "True";
   const ready = { type: "Ready", status, reason: outcome, message: OUTCOMES[outcome], observedGeneration } as const;
   const conditions = setCondition(tenant.status.conditions, ready, nowMs);
-  return { observedGeneration, owner, quota, usage: formatAmounts(usage), conditions };
+  return { observedGeneration, owner: ownerLabel, quota, usage: formatAmounts(usage), conditions };
 }
 
-/** Carries suspensions and purges out, and keeps each Tenant's status. Keys are owner labels. */
+/** Carries suspensions and purges out, and keeps each Tenant's status. */
 export function startTenantController(context: Context, ledger: Ledger): void {
   const { caches, signal } = context;
-  const toldSuspended = new Map<string, number>();
-  const queue = context.createQueue({
+  const toldSuspended = new Map<OwnerLabel, number>();
+  const queue = context.createQueue<OwnerLabel>({
     name: "tenants",
     concurrency: 4,
-    reconcile: (owner) => reconcileOwner(owner, { ...context, ledger, toldSuspended }),
+    reconcile: (ownerLabel) => reconcileOwner(ownerLabel, { ...context, ledger, toldSuspended }),
   });
-  const recount = (owner = ""): void => {
-    if (caches.tenants.by("owner", owner).length > 0) queue.addAfter(owner, USAGE_DELAY_MS);
+  const recount = (ownerLabel: OwnerLabel | undefined): void => {
+    if (ownerLabel && caches.tenants.by("ownerLabel", ownerLabel).length > 0)
+      queue.addAfter(ownerLabel, USAGE_DELAY_MS);
   };
   ledger.onChange = recount;
   follow(caches.tenants, signal, ({ ownerLabel }) => queue.add(ownerLabel));
@@ -58,22 +61,22 @@ export function startTenantController(context: Context, ledger: Ledger): void {
 interface TenantContext extends Context {
   ledger: Ledger;
   /** By owner, when OneCLI was last told of the suspension. */
-  toldSuspended: Map<string, number>;
+  toldSuspended: Map<OwnerLabel, number>;
 }
 
-async function reconcileOwner(owner: string, context: TenantContext): Promise<number | undefined> {
+async function reconcileOwner(ownerLabel: OwnerLabel, context: TenantContext): Promise<number | undefined> {
   const { caches, config } = context;
-  const tenants = caches.tenants.by("owner", owner);
+  const tenants = caches.tenants.by("ownerLabel", ownerLabel);
   const subject = tenants[0]?.spec.subject;
   if (subject === undefined) {
-    context.toldSuspended.delete(owner);
+    context.toldSuspended.delete(ownerLabel);
     return undefined;
   }
-  const { suspended, purge } = standingFor(caches, config.DEFAULT_QUOTA, owner);
+  const { suspended, purge } = standingFor(caches, config.DEFAULT_QUOTA, ownerLabel);
   try {
-    await syncSuspension({ owner, subject, suspended, tenants }, context);
+    await syncSuspension({ ownerLabel, subject, suspended, tenants }, context);
     const outcome = suspended ? "Suspended" : "Active";
-    await report(tenants, purge ? await purgeOwner(owner, subject, context) : outcome, context);
+    await report(tenants, purge ? await purgeOwner(ownerLabel, subject, context) : outcome, context);
     return suspended ? RETELL_MS : undefined;
   } catch (error) {
     if (error instanceof RegistrarError) await report(tenants, "CredentialServiceUnavailable", context);
@@ -88,7 +91,12 @@ export function mayBeSuspended(tenant: Tenant): boolean {
 
 /** The finalizer is on from before OneCLI is told of a suspension until after it is told of its end. */
 async function syncSuspension(
-  { owner, subject, suspended, tenants }: { owner: string; subject: string; suspended: boolean; tenants: Tenant[] },
+  {
+    ownerLabel,
+    subject,
+    suspended,
+    tenants,
+  }: { ownerLabel: OwnerLabel; subject: Subject; suspended: boolean; tenants: Tenant[] },
   { api, caches, registrar, toldSuspended }: TenantContext,
 ): Promise<void> {
   const isMarked = ({ finalizers }: Tenant): boolean => finalizers.includes(FINALIZER);
@@ -96,12 +104,12 @@ async function syncSuspension(
   for (const tenant of tenants.filter((each) => needsMark(each) && !isMarked(each))) {
     await setFinalizer(tenant, true, api.tenants, caches.tenants);
   }
-  if (suspended && performance.now() - (toldSuspended.get(owner) ?? -Infinity) >= RETELL_MS / 2) {
+  if (suspended && performance.now() - (toldSuspended.get(ownerLabel) ?? -Infinity) >= RETELL_MS / 2) {
     await registrar.setSuspended(subject, true);
-    toldSuspended.set(owner, performance.now());
+    toldSuspended.set(ownerLabel, performance.now());
   }
-  if (!suspended && (toldSuspended.has(owner) || tenants.some(mayBeSuspended))) {
-    toldSuspended.delete(owner);
+  if (!suspended && (toldSuspended.has(ownerLabel) || tenants.some(mayBeSuspended))) {
+    toldSuspended.delete(ownerLabel);
     await registrar.setSuspended(subject, false);
   }
   for (const tenant of tenants.filter((each) => !needsMark(each) && isMarked(each))) {
@@ -113,27 +121,28 @@ const readyCondition = (tenant: Tenant): Condition | undefined => findCondition(
 
 /** Instances go first, each through its finalizer. What is left then has no instance any more. */
 async function purgeOwner(
-  owner: string,
-  subject: string,
+  ownerLabel: OwnerLabel,
+  subject: Subject,
   { api, caches, registrar, logger }: Context,
 ): Promise<Outcome> {
-  await deleteAll(caches.schedules.by("owner", owner), api.configMaps, caches.schedules);
-  await deleteAll(caches.instances.by("owner", owner), api.configMaps, caches.instances);
+  await deleteAll(caches.schedules.by("ownerLabel", ownerLabel), api.configMaps, caches.schedules);
+  await deleteAll(caches.instances.by("ownerLabel", ownerLabel), api.configMaps, caches.instances);
   // Only our finalizer is waited for: with one of their own, an owner could hold up the purge of their credentials.
-  if (caches.instances.by("owner", owner).some(({ finalizers }) => finalizers.includes(FINALIZER))) return "Purging";
+  if (caches.instances.by("ownerLabel", ownerLabel).some(({ finalizers }) => finalizers.includes(FINALIZER)))
+    return "Purging";
   await deleteAll(
-    caches.workloads.by("owner", owner).filter(({ key }) => key),
+    caches.workloads.by("ownerLabel", ownerLabel).filter(({ key }) => key),
     api.workloads,
     caches.workloads,
   );
-  await deleteAll(caches.secrets.by("owner", owner), api.secrets, caches.secrets);
-  await deleteAll(caches.claims.by("owner", owner), api.claims, caches.claims);
+  await deleteAll(caches.secrets.by("ownerLabel", ownerLabel), api.secrets, caches.secrets);
+  await deleteAll(caches.claims.by("ownerLabel", ownerLabel), api.claims, caches.claims);
 
   const isDone = (tenant: Tenant): boolean =>
     readyCondition(tenant)?.reason === "Purged" && readyCondition(tenant)?.observedGeneration === tenant.generation;
-  if (!caches.tenants.by("owner", owner).every((tenant) => tenant.deleting || isDone(tenant))) {
+  if (!caches.tenants.by("ownerLabel", ownerLabel).every((tenant) => tenant.deleting || isDone(tenant))) {
     await registrar.purge(subject);
-    logger.info("Purged an owner", { owner });
+    logger.info("Purged an owner", { owner: ownerLabel });
   }
   return "Purged";
 }
@@ -141,9 +150,9 @@ async function purgeOwner(
 async function report(tenants: Tenant[], outcome: Outcome, context: TenantContext): Promise<void> {
   const { api, caches, config, events, ledger } = context;
   for (const tenant of tenants.filter(({ deleting }) => !deleting)) {
-    const { name, uid, ownerLabel: owner } = tenant;
-    const { quota } = standingFor(caches, config.DEFAULT_QUOTA, owner);
-    const usage = { ...ledger.usage(owner), schedules: caches.schedules.by("owner", owner).length };
+    const { name, uid, ownerLabel } = tenant;
+    const { quota } = standingFor(caches, config.DEFAULT_QUOTA, ownerLabel);
+    const usage = { ...ledger.usage(ownerLabel), schedules: caches.schedules.by("ownerLabel", ownerLabel).length };
     const status = buildTenantStatus(tenant, { outcome, quota, usage }, Date.now());
     if (digest(status) === digest(tenant.status)) continue;
 

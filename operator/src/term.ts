@@ -23,6 +23,8 @@ import { startTenantController } from "./tenants.ts";
 import { startTrustBundleController } from "./trust-bundle.ts";
 
 export const FIELD_MANAGER = "humr-operator";
+type RunningQueue = Pick<Queue, "depth" | "settled">;
+
 /** A new leader keeps serving the webhook while it lists what only leaders follow. */
 const SYNC_GRACE_MS = 30_000;
 
@@ -49,7 +51,7 @@ export async function runTerm(
   };
   const kube = new KubeClient({ name: FIELD_MANAGER, beforeWrite });
   const children = watchChildren(kube, config.AGENTS_NAMESPACE, logger);
-  const queues = new Map<string, Queue>();
+  const queues = new Map<string, RunningQueue>();
   const durations = measureQueues(queues, metrics);
   const context: Context = {
     config,
@@ -102,7 +104,7 @@ async function runControllers(context: Context, children: Watched<Children>): Pr
 
 const metricNames = (metrics: Registry): string[] => metrics.getMetricsAsArray().map(({ name }) => name);
 
-function measureQueues(queues: Map<string, Queue>, metrics: Registry): Histogram {
+function measureQueues(queues: Map<string, RunningQueue>, metrics: Registry): Histogram {
   new Gauge({
     name: "humr_operator_queue_depth",
     help: "Keys that wait to be reconciled",

@@ -1,3 +1,4 @@
+import type { Subject } from "@humr/crds/subject";
 import { EXIT } from "../exit.ts";
 
 /** What became of one thing that single-tenant Humr held. Scripts read this as JSON. It never holds a secret. */
@@ -6,7 +7,7 @@ export interface ReportItem {
   name: string;
   /** `unchanged` was done before. `skipped` is left on purpose, and `failed` needs a remedy and another run. */
   outcome: "adopted" | "imported" | "unchanged" | "skipped" | "failed";
-  owner?: string;
+  owner?: Subject;
   /** What was done, or in a dry run would be. */
   changes: string[];
   /** What did not carry over, and what to do instead. */

@@ -1,10 +1,11 @@
 import { quote } from "@humr/crds/findings";
+import { subjectSchema, type Subject } from "@humr/crds/subject";
 
 const MAX_LENGTH = 255;
 const KEYCLOAK_ID = /^([0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}|f:.+:.+)$/;
 
 /** Why this cannot be a token's `sub` (OpenID Connect Core, section 2), if there is a reason. */
-export function findSubjectFault(subject: string): string | undefined {
+function findFault(subject: string): string | undefined {
   if (!subject) return "is empty";
   if (/^\d[.,]\d+e\+\d+$/i.test(subject))
     return "is a number that a spreadsheet has rounded. Format its column as text";
@@ -12,8 +13,16 @@ export function findSubjectFault(subject: string): string | undefined {
   return /[\p{C}\p{Zl}\p{Zp}]/u.test(subject) ? "holds an invisible character" : undefined;
 }
 
-/** Nothing here can ask the issuer whom it knows, and the usual slip is a user name. */
-export function doubtSubjects(subjects: Iterable<string>): string[] {
+/** Checks a subject that a person typed or pasted. A fault completes the sentence "It ...". */
+export function readSubject(
+  text: string,
+): { subject: Subject; fault?: undefined } | { subject?: undefined; fault: string } {
+  const fault = findFault(text.trim());
+  return fault === undefined ? { subject: subjectSchema.parse(text.trim()) } : { fault };
+}
+
+/** Warnings for subjects that look mistaken. The issuer cannot be asked, and the usual slip is a user name. */
+export function doubtSubjects(subjects: Iterable<Subject>): string[] {
   return [...new Set(subjects)]
     .filter((subject) => !KEYCLOAK_ID.test(subject))
     .map(

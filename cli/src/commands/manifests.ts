@@ -10,7 +10,7 @@ function parseCount(text: string): number {
   return count;
 }
 
-function parseSubject(text: string): string {
+function requireText(text: string): string {
   if (!text) throw new InvalidArgumentError("It cannot be empty.");
   return text;
 }
@@ -46,10 +46,11 @@ export function addManifestCommands(parent: Command): void {
   parent
     .command("owner")
     .description("print the value of the label humr.ai/owner for a user")
-    .argument("<sub>", "the sub claim of the user's tokens", parseSubject)
+    .argument("<sub>", "the sub claim of the user's tokens", requireText)
     .addHelpText("after", '\nExample:\n  kubectl get configmaps -l "humr.ai/owner=$(humr owner f:ldap:ada)"')
-    .action(async (subject: string) => {
+    .action(async (text: string) => {
       const { ownerLabel } = await import("@humr/crds/owner");
-      console.log(ownerLabel(subject));
+      const { subjectSchema } = await import("@humr/crds/subject");
+      console.log(ownerLabel(subjectSchema.parse(text)));
     });
 }

@@ -1,7 +1,8 @@
+import type { Subject } from "@humr/crds/subject";
 import { InvalidArgumentError, type Command } from "commander";
 import type { AdoptOptions } from "../admin/adopt/run.ts";
 import type { ImportOptions } from "../admin/import/run.ts";
-import { findSubjectFault } from "../admin/subject.ts";
+import { readSubject } from "../admin/subject.ts";
 
 const IMPORT_HELP = `
 Reads these from the environment, and never from arguments:
@@ -12,10 +13,10 @@ Reads these from the environment, and never from arguments:
 
 It can be interrupted and run again. Exits with 1 if any item failed.`;
 
-function parseOwner(text: string): string {
-  const fault = findSubjectFault(text.trim());
-  if (fault) throw new InvalidArgumentError(`It ${fault}.`);
-  return text.trim();
+function parseOwner(text: string): Subject {
+  const { subject, fault } = readSubject(text);
+  if (!subject) throw new InvalidArgumentError(`It ${fault}.`);
+  return subject;
 }
 
 const withCommonOptions = (command: Command): Command =>

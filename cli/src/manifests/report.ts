@@ -4,6 +4,7 @@ import { describeFinding, quote } from "@humr/crds/findings";
 import { TYPE } from "@humr/crds/labels";
 import type { Manifest, Resource } from "@humr/crds/manifests";
 import { ruleField } from "@humr/crds/schedule";
+import type { Subject } from "@humr/crds/subject";
 import { TEMPLATE } from "@humr/crds/template";
 
 /** Prints a manifest's warnings and faults on standard error, each with its file, object and field. */
@@ -17,8 +18,8 @@ export function printFindings(
 }
 
 /** What was understood of a resource, as indented lines. */
-export function describeResource(resource: Resource, owner: string | undefined, now: Date): string[] {
-  const facts = Object.entries({ owner: owner && quote(owner), ...factsOf(resource, now) });
+export function describeResource(resource: Resource, subject: Subject | undefined, now: Date): string[] {
+  const facts = Object.entries({ owner: subject && quote(subject), ...factsOf(resource, now) });
   return facts.flatMap(([name, value]) => (value ? [`  ${`${name}:`.padEnd(13)}${value}`] : []));
 }
 

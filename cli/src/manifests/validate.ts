@@ -31,13 +31,21 @@ async function readOrExplain(file: string, now: Date): Promise<Manifest[]> {
 }
 
 function print({ file, ...manifest }: Manifest & { file: string }, now: Date): void {
-  const { title, value, owner, faults } = manifest;
+  const { title, value, subject, faults } = manifest;
   if (value)
-    console.log([`${file}: ${title} is a valid ${nounOf(value)}`, ...describeResource(value, owner, now)].join("\n"));
+    console.log([`${file}: ${title} is a valid ${nounOf(value)}`, ...describeResource(value, subject, now)].join("\n"));
   else if (faults.length === 0) console.log(`${file}: ${title} is not a Humr resource, and was not checked`);
   printFindings(file, manifest);
 }
 
-function toJson({ file, title, value, owner, faults, warnings }: Manifest & { file: string }): object {
-  return { file, object: title || undefined, type: value && nounOf(value), owner, spec: value?.spec, faults, warnings };
+function toJson({ file, title, value, subject, faults, warnings }: Manifest & { file: string }): object {
+  return {
+    file,
+    object: title || undefined,
+    type: value && nounOf(value),
+    owner: subject,
+    spec: value?.spec,
+    faults,
+    warnings,
+  };
 }

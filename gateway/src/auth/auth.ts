@@ -1,3 +1,4 @@
+import type { OwnerLabel } from "@humr/crds/owner";
 import { Keyring } from "@humr/lib/keyring";
 import type { Logger } from "@humr/lib/logger";
 import { Issuer } from "@humr/lib/oidc/issuer";
@@ -33,7 +34,7 @@ export function createAuth(
   config: GatewayConfig,
   service: Service,
   database: Database,
-  isSuspended: (owner: string) => boolean,
+  isSuspended: (ownerLabel: OwnerLabel) => boolean,
 ): Auth {
   const { logger, stopping } = service;
   const keyring = new Keyring(config.SECRET_ENCRYPTION_KEY, config.SECRET_ENCRYPTION_OTHER_KEYS);

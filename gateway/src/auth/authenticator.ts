@@ -1,4 +1,6 @@
 import type { IncomingMessage } from "node:http";
+import type { OwnerLabel } from "@humr/crds/owner";
+import type { Subject } from "@humr/crds/subject";
 import { parseBearer } from "@humr/lib/http";
 import { ApiError, toApiError, unavailable } from "../errors.ts";
 import { SESSION_COOKIE, type Cookies } from "./cookies.ts";
@@ -12,9 +14,9 @@ const UNCHECKED_LIMIT_MS = 60_000;
 
 /** The verified user behind a request. */
 export interface Caller {
-  readonly sub: string;
+  readonly sub: Subject;
   /** The value of the label `humr.ai/owner`. */
-  readonly owner: string;
+  readonly owner: OwnerLabel;
   readonly via: "bearer" | "cookie";
   /** Checks the login again, and gives its current token. Rejects as `authenticate` does. */
   login(): Promise<Login>;
@@ -39,7 +41,7 @@ interface Dependencies {
   cookies: Cookies;
   publicUrl: string;
   requiredRole: string | undefined;
-  isSuspended: (owner: string) => boolean;
+  isSuspended: (owner: OwnerLabel) => boolean;
   stopping: AbortSignal;
 }
 

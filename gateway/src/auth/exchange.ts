@@ -12,7 +12,7 @@ import { sha256 } from "./secrets.ts";
 const MARGIN_SECONDS = 10;
 const RESULTS = ["ok", "refused", "misconfigured", "unavailable"] as const;
 
-type Subject = Pick<Login, "accessToken" | "expiresAt" | "sub" | "sid">;
+type Exchangeable = Pick<Login, "accessToken" | "expiresAt" | "sub" | "sid">;
 type Entry = LogoutScope & { token: string };
 
 export interface ExchangeOptions {
@@ -45,14 +45,13 @@ export class TokenExchange {
    * Pass a token that was just `rejected` to get another. If some other call has replaced it already, that one is used.
    * @throws ApiError: LoginRequired, Misconfigured or Unavailable.
    */
-  async tokenFor(subject: Subject, rejected?: string): Promise<string> {
-    const key = sha256(subject.accessToken);
+  async tokenFor(login: Exchangeable, rejected?: string): Promise<string> {
+    const key = sha256(login.accessToken);
     const cached = this.#cache.get<Entry>(key);
     if (cached && cached.token !== rejected) return cached.token;
     this.#cache.del(key);
 
-    const exchanging =
-      this.#inFlight.get(key) ?? this.#exchange(key, subject).finally(() => this.#inFlight.delete(key));
+    const exchanging = this.#inFlight.get(key) ?? this.#exchange(key, login).finally(() => this.#inFlight.delete(key));
     this.#inFlight.set(key, exchanging);
     return exchanging;
   }
@@ -62,7 +61,7 @@ export class TokenExchange {
     this.#cache.del(entries.filter(([, entry]) => covers(scope, entry)).map(([key]) => key));
   }
 
-  async #exchange(key: string, { accessToken, expiresAt, sub, sid }: Subject): Promise<string> {
+  async #exchange(key: string, { accessToken, expiresAt, sub, sid }: Exchangeable): Promise<string> {
     const { issuer, client, audience, maxEntries } = this.#options;
     const { access_token: token, expires_in: lifetime = Infinity } = await requestTokens(issuer, client, {
       grant_type: "urn:ietf:params:oauth:grant-type:token-exchange",

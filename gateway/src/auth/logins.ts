@@ -1,4 +1,5 @@
-import { ownerLabel } from "@humr/crds/owner";
+import { ownerLabel, type OwnerLabel } from "@humr/crds/owner";
+import type { Subject } from "@humr/crds/subject";
 import type { Logger } from "@humr/lib/logger";
 import { InvalidTokenError } from "@humr/lib/oidc/errors";
 import type { AccessClaims, TokenVerifier } from "@humr/lib/oidc/verifier";
@@ -18,9 +19,9 @@ const profileSchema = z.object({ preferred_username: text, name: text, email: te
 
 /** A verified access token, and what it says. */
 export interface Login {
-  sub: string;
+  sub: Subject;
   /** The value of the label `humr.ai/owner`. */
-  owner: string;
+  owner: OwnerLabel;
   sid: string | undefined;
   username: string;
   name: string | undefined;

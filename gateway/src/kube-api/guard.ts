@@ -2,6 +2,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { ANNOTATION, LABEL, STATUS_KEY, TYPE } from "@humr/crds/labels";
 import { ownerMetadata } from "@humr/crds/owner";
+import type { Subject } from "@humr/crds/subject";
 import { z } from "zod";
 import { describeFaults } from "../inputs.ts";
 import { forbidden, StatusError } from "./status.ts";
@@ -74,16 +75,16 @@ export function requireReservedKept(before: Manifest, after: Manifest): void {
   throw forbidden(`${changed} is reserved for Humr. Leave it out.`);
 }
 
-export function withOwner(manifest: Manifest, subject: string): Manifest {
+export function withOwner(manifest: Manifest, subject: Subject): Manifest {
   const { metadata } = manifest;
-  const owner = ownerMetadata(subject);
-  const labels = { ...owner.labels, ...metadata.labels };
-  const annotations = { ...owner.annotations, ...metadata.annotations };
+  const ownership = ownerMetadata(subject);
+  const labels = { ...ownership.labels, ...metadata.labels };
+  const annotations = { ...ownership.annotations, ...metadata.annotations };
   return { ...manifest, metadata: { ...metadata, labels, annotations } };
 }
 
 /** The manifest as it is to be created. @throws StatusError */
-export function admitNew(manifest: Manifest, subject: string): Manifest {
+export function admitNew(manifest: Manifest, subject: Subject): Manifest {
   const stamped = withOwner(manifest, subject);
   const { labels = {}, annotations = {} } = stamped.metadata;
   if (!hasOurType({ labels })) {

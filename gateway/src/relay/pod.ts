@@ -1,4 +1,5 @@
 import { ANNOTATION, LABEL } from "@humr/crds/labels";
+import { readOwnerLabel, type OwnerLabel } from "@humr/crds/owner";
 import { RUNTIME } from "@humr/crds/runtime";
 import { formatAuthority } from "@humr/lib/authority";
 import type { Collection } from "@humr/lib/kube/collection";
@@ -13,7 +14,7 @@ export const AGENT_CONTAINER = "agent";
 export interface AgentPod {
   name: string;
   uid: string;
-  owner: string | undefined;
+  ownerLabel: OwnerLabel | undefined;
   key: string | undefined;
   /** Whether a command can be run in the agent's container. It may still be failing its probe. */
   running: boolean;
@@ -30,7 +31,7 @@ export function readAgentPod(pod: Stored<Pod>): AgentPod {
   const container = pod.status?.containerStatuses?.find((status) => status.name === AGENT_CONTAINER);
   const running = !deletionTimestamp && container?.state?.running !== undefined;
   const [origin, runtimeOrigin] = running ? [originOf(pod, "http"), originOf(pod, RUNTIME.portName)] : [];
-  return { name, uid, owner: labels[LABEL.owner], key: labels[LABEL.key], running, origin, runtimeOrigin };
+  return { name, uid, ownerLabel: readOwnerLabel(labels), key: labels[LABEL.key], running, origin, runtimeOrigin };
 }
 
 function originOf({ spec, status }: Pod, portName: string): string | undefined {
@@ -49,7 +50,7 @@ export const isRunning = (pod: AgentPod): pod is AgentPod & { running: true } =>
 
 /** By owner and key. The name alone may be that of a pod left from an earlier instance, of any user. */
 export function isPodOf(pod: AgentPod, { owner, metadata }: Pick<OwnedInstance, "owner" | "metadata">): boolean {
-  return pod.owner === owner.label && pod.key !== undefined && pod.key === metadata.annotations?.[ANNOTATION.key];
+  return pod.ownerLabel === owner.label && pod.key !== undefined && pod.key === metadata.annotations?.[ANNOTATION.key];
 }
 
 export function podReplaced(): ApiError {

@@ -1,7 +1,7 @@
 import { parseInstanceSpec, type InstanceSpec } from "@humr/crds/instance";
 import { parseInstanceStatus, type InstanceStatus } from "@humr/crds/instance-status";
 import { TYPE } from "@humr/crds/labels";
-import { ownerLabel } from "@humr/crds/owner";
+import { ownerOf, type OwnerLabel } from "@humr/crds/owner";
 import { parseScheduleSpec, type ScheduleSpec } from "@humr/crds/schedule";
 import { parseScheduleStatus, type ScheduleStatus } from "@humr/crds/schedule-status";
 import { templateSpecSchema, type TemplateSpec } from "@humr/crds/template";
@@ -14,8 +14,8 @@ import type { Service } from "@humr/lib/service";
 import { Gauge } from "prom-client";
 import type { Changes } from "../changes.ts";
 import type { GatewayConfig } from "../config.ts";
-import { OwnedStore } from "./owned-store.ts";
 import type { Kind, Owned } from "./owned.ts";
+import { OwnedStore } from "./owned-store.ts";
 
 const INSTANCE: Kind<InstanceSpec, InstanceStatus> = {
   type: TYPE.instance,
@@ -50,7 +50,7 @@ export interface Cluster {
   instances: OwnedStore<InstanceSpec, InstanceStatus>;
   schedules: OwnedStore<ScheduleSpec, ScheduleStatus>;
   templates: WatchCache<CustomObject, CachedTemplate>;
-  tenants: WatchCache<CustomObject, TenantSpec, "owner">;
+  tenants: WatchCache<CustomObject, TenantSpec, { ownerLabel: OwnerLabel }>;
 }
 
 /** Resolves once every cache is full, since until then a suspended user would look like any other. */
@@ -76,7 +76,7 @@ export async function startCluster(config: GatewayConfig, changes: Changes, serv
     tenants: new WatchCache(kube.collection(tenants, namespace), {
       logger,
       keep: ({ spec }) => tenantSpecSchema.parse(spec),
-      indexes: { owner: ({ subject }) => ownerLabel(subject) },
+      indexes: { ownerLabel: ({ subject }) => ownerOf(subject).label },
     }),
   };
 
@@ -84,7 +84,10 @@ export async function startCluster(config: GatewayConfig, changes: Changes, serv
   cluster.templates.subscribe((_name, now, before) => {
     if (JSON.stringify(now) !== JSON.stringify(before)) changes.emitToAll("templates");
   });
-  cluster.tenants.subscribe((_name, now, before) => changes.emit(ownerLabel((now ?? before)?.subject ?? ""), "me"));
+  cluster.tenants.subscribe((_name, now, before) => {
+    const tenant = now ?? before;
+    if (tenant) changes.emit(ownerOf(tenant.subject).label, "me");
+  });
 
   const { watches, instances, schedules, templates } = cluster;
   const fresh = new Gauge({
@@ -98,6 +101,6 @@ export async function startCluster(config: GatewayConfig, changes: Changes, serv
   return cluster;
 }
 
-export function isSuspended(cluster: Cluster, owner: string): boolean {
-  return cluster.tenants.by("owner", owner).some((tenant) => tenant.suspended);
+export function isSuspended(cluster: Cluster, ownerLabel: OwnerLabel): boolean {
+  return cluster.tenants.by("ownerLabel", ownerLabel).some((tenant) => tenant.suspended);
 }

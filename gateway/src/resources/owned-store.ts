@@ -1,7 +1,7 @@
 import { checkConfigMap } from "@humr/crds/config-map";
 import { describeFindings } from "@humr/crds/findings";
 import { LABEL, SPEC_KEY } from "@humr/crds/labels";
-import { ownerMetadata } from "@humr/crds/owner";
+import { ownerMetadata, type OwnerLabel } from "@humr/crds/owner";
 import { formatYaml } from "@humr/crds/yaml";
 import { backoffMs, sleep } from "@humr/lib/async";
 import type { Collection } from "@humr/lib/kube/collection";
@@ -43,11 +43,11 @@ export interface Creation {
  */
 export class OwnedStore<Spec extends { name?: string | undefined }, Status> {
   /** Everyone's objects, those being deleted too. */
-  readonly cache: WatchCache<ConfigMap, Owned<Spec, Status>, "owner">;
+  readonly cache: WatchCache<ConfigMap, Owned<Spec, Status>, { ownerLabel: OwnerLabel }>;
   readonly #kind: Kind<Spec, Status>;
   readonly #changes: Changes;
   /** By owner: the watch has yet to bring a write that another replica announced. */
-  readonly #catchingUp = new Map<string, Promise<unknown>>();
+  readonly #catchingUp = new Map<OwnerLabel, Promise<unknown>>();
 
   constructor(kind: Kind<Spec, Status>, collection: Collection<ConfigMap>, changes: Changes, logger: Logger) {
     this.#kind = kind;
@@ -56,7 +56,7 @@ export class OwnedStore<Spec extends { name?: string | undefined }, Status> {
       logger,
       labelSelector: `${LABEL.type}=${kind.type}`,
       keep: (object, before) => Owned.read(kind, object, before),
-      indexes: { owner: (item) => item.owner.label },
+      indexes: { ownerLabel: (item) => item.owner.label },
     });
     this.cache.subscribe((_name, now, before) => {
       for (const { owner } of [now, before].filter((item) => item !== undefined)) {
@@ -71,7 +71,7 @@ export class OwnedStore<Spec extends { name?: string | undefined }, Status> {
   async list(user: User): Promise<Owned<Spec, Status>[]> {
     await this.#catchingUp.get(user.owner);
     const order = ({ metadata }: Owned<Spec, Status>): string => metadata.creationTimestamp + metadata.name;
-    const items = this.cache.by("owner", user.owner).filter((item) => isVisible(item, user));
+    const items = this.cache.by("ownerLabel", user.owner).filter((item) => isVisible(item, user));
     return items.sort((one, other) => (order(one) < order(other) ? -1 : 1));
   }
 
@@ -90,8 +90,8 @@ export class OwnedStore<Spec extends { name?: string | undefined }, Status> {
   /** A `requestId` decides the name, so of any number of tries, on any replicas, Kubernetes accepts one. */
   async create(user: User, creation: Creation): Promise<Owned<Spec, Status>> {
     const { newName, labels, spec, admit } = creation;
-    const owner = ownerMetadata(user.sub);
-    const metadata = { ...owner, labels: { ...labels, ...owner.labels, [LABEL.type]: this.#kind.type } };
+    const ownership = ownerMetadata(user.sub);
+    const metadata = { ...ownership, labels: { ...labels, ...ownership.labels, [LABEL.type]: this.#kind.type } };
     const data = { [SPEC_KEY]: formatYaml(spec) };
     requireValid({ metadata: { ...metadata, name: newName() }, data }, spec);
     const created = await this.#attempt(async () => {
@@ -189,17 +189,17 @@ export class OwnedStore<Spec extends { name?: string | undefined }, Status> {
     throw new ApiError("Conflict", `The ${this.#kind.noun} is being changed by something else. Try again.`);
   }
 
-  #catchUp({ owner, topic, object }: Notice): void {
+  #catchUp({ owner: ownerLabel, topic, object }: Notice): void {
     if (topic !== this.#kind.topic || !object) return;
     if (object.deletedUid) this.cache.noteDelete(object.name, object.deletedUid);
     const isReached = (version = "0"): boolean => BigInt(version) >= BigInt(object.resourceVersion);
     const hasArrived = (item?: Owned<Spec, Status>): boolean =>
       isReached(this.cache.position) || isReached(item?.metadata.resourceVersion);
     const arrival = this.cache.waitFor(object.name, hasArrived, AbortSignal.timeout(CATCH_UP_MS));
-    const waiting = Promise.allSettled([this.#catchingUp.get(owner), arrival]).then(() => {
-      if (this.#catchingUp.get(owner) === waiting) this.#catchingUp.delete(owner);
+    const waiting = Promise.allSettled([this.#catchingUp.get(ownerLabel), arrival]).then(() => {
+      if (this.#catchingUp.get(ownerLabel) === waiting) this.#catchingUp.delete(ownerLabel);
     });
-    this.#catchingUp.set(owner, waiting);
+    this.#catchingUp.set(ownerLabel, waiting);
   }
 }
 

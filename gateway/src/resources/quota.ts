@@ -27,7 +27,7 @@ export interface Me {
 }
 
 function standing({ defaultQuota, tenants }: Cluster, user: User): Standing {
-  return standingOf(defaultQuota, tenants.by("owner", user.owner));
+  return standingOf(defaultQuota, tenants.by("ownerLabel", user.owner));
 }
 
 async function usage({ instances, schedules, templates }: Cluster, user: User): Promise<Amounts> {

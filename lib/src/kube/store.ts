@@ -5,11 +5,14 @@ import type { KubeObject, Stored } from "./resources.ts";
 /** `now` is undefined when the object is gone, and `before` when it is new. */
 export type Listener<Value> = (name: string, now: Value | undefined, before: Value | undefined) => void;
 
-export interface StoreOptions<Item, Value, Index extends string> {
+/** By the name of each index, the type of its keys. */
+export type IndexKeys<Keys> = Record<keyof Keys, string>;
+
+export interface StoreOptions<Item, Value, Keys extends IndexKeys<Keys>> {
   logger: Logger;
   /** What to keep of an object, which comes without `managedFields`. Keep little. Undefined leaves it out. */
   keep: (object: Stored<Item>, previous?: NoInfer<Value>) => Value | undefined;
-  indexes?: Record<Index, (value: Value) => string | undefined>;
+  indexes?: { [Index in keyof Keys]: (value: Value) => Keys[Index] | undefined };
 }
 
 interface Entry<Value> {
@@ -25,16 +28,16 @@ const DELETED = 2n ** 64n;
  * Objects by name, with indexes, fed by a watch and by the process's own writes. Resource versions order the two, so
  * that a late event never undoes a write, and a late answer to a write never undoes an event.
  */
-export class Store<Item extends KubeObject, Value, Index extends string = never> {
-  readonly #options: StoreOptions<Item, Value, Index>;
+export class Store<Item extends KubeObject, Value, Keys extends IndexKeys<Keys> = object> {
+  readonly #options: StoreOptions<Item, Value, Keys>;
   readonly #entries = new Map<string, Entry<Value>>();
-  readonly #indexes = new Map<string, Map<string, Set<string>>>();
+  readonly #indexes = new Map<PropertyKey, Map<string, Set<string>>>();
   readonly #listeners = new Set<Listener<Value>>();
   /** Everything up to this version has been seen. */
   #position = 0n;
   #writtenDuringList: Set<string> | undefined;
 
-  constructor(options: StoreOptions<Item, Value, Index>) {
+  constructor(options: StoreOptions<Item, Value, Keys>) {
     this.#options = options;
     for (const index of Object.keys(options.indexes ?? {})) this.#indexes.set(index, new Map());
   }
@@ -52,7 +55,9 @@ export class Store<Item extends KubeObject, Value, Index extends string = never>
     return this.#valuesOf(this.#entries.keys());
   }
 
-  by(index: Index, key: string): Value[] {
+  /** An undefined key finds nothing. */
+  by<Index extends keyof Keys>(index: Index, key: Keys[Index] | undefined): Value[] {
+    if (key === undefined) return [];
     return this.#valuesOf(this.#indexes.get(index)?.get(key) ?? []);
   }
 
@@ -174,7 +179,7 @@ export class Store<Item extends KubeObject, Value, Index extends string = never>
 
   #reindex(name: string, now: Value | undefined, before: Value | undefined): void {
     for (const [index, names] of this.#indexes) {
-      const keyOf = this.#options.indexes?.[index as Index];
+      const keyOf = this.#options.indexes?.[index as keyof Keys];
       const [oldKey, newKey] = [before, now].map((value) => (value === undefined ? undefined : keyOf?.(value)));
       if (oldKey === newKey) continue;
       if (oldKey !== undefined) {

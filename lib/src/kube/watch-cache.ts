@@ -3,7 +3,7 @@ import type { Logger } from "../logger.ts";
 import type { Collection, Selector } from "./collection.ts";
 import { hasStatus } from "./errors.ts";
 import type { KubeObject } from "./resources.ts";
-import { Store, type StoreOptions } from "./store.ts";
+import { Store, type IndexKeys, type StoreOptions } from "./store.ts";
 
 /** Watches are short, because only a watch that fails to end shows that a quiet connection is dead. */
 const WATCH_SECONDS = 15;
@@ -11,13 +11,13 @@ const RELIST_MS = 30 * 60_000;
 const STALE_AFTER_MS = 45_000;
 const MAX_RETRY_MS = 5000;
 
-export type WatchCacheOptions<Item, Value, Index extends string> = StoreOptions<Item, Value, Index> & Selector;
+export type WatchCacheOptions<Item, Value, Keys extends IndexKeys<Keys>> = StoreOptions<Item, Value, Keys> & Selector;
 
 /** A Store that follows a collection through resets, silence and expired versions. */
-export class WatchCache<Item extends KubeObject, Value, Index extends string = never> extends Store<
+export class WatchCache<Item extends KubeObject, Value, Keys extends IndexKeys<Keys> = object> extends Store<
   Item,
   Value,
-  Index
+  Keys
 > {
   readonly collection: Collection<Item>;
   readonly #selector: Selector;
@@ -26,7 +26,7 @@ export class WatchCache<Item extends KubeObject, Value, Index extends string = n
   #lastHeardAt: number | undefined;
   #relistAt = 0;
 
-  constructor(collection: Collection<Item>, options: WatchCacheOptions<Item, Value, Index>) {
+  constructor(collection: Collection<Item>, options: WatchCacheOptions<Item, Value, Keys>) {
     super(options);
     this.collection = collection;
     this.#selector = { labelSelector: options.labelSelector, fieldSelector: options.fieldSelector };

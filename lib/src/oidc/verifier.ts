@@ -1,3 +1,4 @@
+import { parseSubject, type Subject } from "@humr/crds/subject";
 import jwt from "jsonwebtoken";
 import { z } from "zod";
 import type { Logger } from "../logger.ts";
@@ -18,7 +19,7 @@ const claimsSchema = z.looseObject({
 });
 
 export type Claims = z.infer<typeof claimsSchema>;
-export type AccessClaims = Claims & { sub: string };
+export type AccessClaims = Claims & { sub: Subject };
 
 /** Checks one issuer's JWTs. Its methods throw InvalidTokenError (401) or IssuerUnavailableError (503). */
 export class TokenVerifier {
@@ -67,10 +68,11 @@ export class TokenVerifier {
     if ((claims.typ ?? "Bearer").toLowerCase() !== "bearer" || "events" in claims) {
       throw new InvalidTokenError("The token is not an access token");
     }
-    if (!claims.sub) {
+    const sub = parseSubject(claims.sub);
+    if (!sub) {
       throw new InvalidTokenError('The token has no "sub" claim. In Keycloak, give its client the "basic" scope');
     }
-    return { ...claims, sub: claims.sub };
+    return { ...claims, sub };
   }
 }
 

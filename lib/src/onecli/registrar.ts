@@ -2,20 +2,19 @@
  * What a token with the `registrar` role can do, and all that it can do. Each call can be repeated. Subjects travel in
  * the body, because they can hold characters that a path would not keep.
  */
+import { subjectSchema } from "@humr/crds/subject";
 import { z } from "zod";
 import { identifierSchema, nameSchema } from "./common.ts";
 
 export const REGISTRAR_ROLE = "registrar";
 
-/** A token's `sub`, to the letter. PostgreSQL text cannot hold NUL or half a surrogate pair. */
-export const subjectSchema = z
-  .string()
-  .min(1)
-  .refine((sub) => sub.isWellFormed() && !sub.includes("\0"), "must be Unicode text without NUL")
-  .refine((sub) => new TextEncoder().encode(sub).length <= 2000, "must be at most 2000 bytes");
+/** A subject that OneCLI can store. PostgreSQL text cannot hold NUL or half a surrogate pair. */
+export const storableSubjectSchema = subjectSchema
+  .refine((subject) => subject.isWellFormed() && !subject.includes("\0"), "must be Unicode text without NUL")
+  .refine((subject) => new TextEncoder().encode(subject).length <= 2000, "must be at most 2000 bytes");
 
 /** POST `/registrar/agents/rekey`: the Registration with a new token, or 404. */
-export const agentReferenceSchema = z.object({ owner: subjectSchema, identifier: identifierSchema });
+export const agentReferenceSchema = z.object({ owner: storableSubjectSchema, identifier: identifierSchema });
 
 /** POST `/registrar/agents/register`: 200 with the Registration. A new agent has no grant; a known one keeps its token. */
 export const registerAgentSchema = agentReferenceSchema.extend({ name: nameSchema.optional() });
@@ -60,4 +59,4 @@ export type CaBundle = z.infer<typeof caBundleSchema>;
  * POST `/registrar/owners/unsuspend`.
  * POST `/registrar/owners/purge`: revokes the connections and deletes all that the owner has. A suspension stays.
  */
-export const ownerReferenceSchema = z.object({ owner: subjectSchema });
+export const ownerReferenceSchema = z.object({ owner: storableSubjectSchema });

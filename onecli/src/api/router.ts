@@ -1,7 +1,7 @@
 import { parseBearer } from "@humr/lib/http";
 import { InvalidTokenError } from "@humr/lib/oidc/errors";
 import type { AccessClaims, TokenVerifier } from "@humr/lib/oidc/verifier";
-import { REGISTRAR_ROLE, subjectSchema } from "@humr/lib/onecli/registrar";
+import { REGISTRAR_ROLE, storableSubjectSchema } from "@humr/lib/onecli/registrar";
 import { Router } from "express";
 import { z } from "zod";
 import { RequestError } from "../errors.ts";
@@ -33,7 +33,8 @@ function isRegistrar(claims: AccessClaims, audience: string): boolean {
 }
 
 function ownerCall({ store, ...call }: Call, claims: AccessClaims): OwnerCall {
-  if (!subjectSchema.safeParse(claims.sub).success) throw new InvalidTokenError('The token\'s "sub" cannot be stored');
+  if (!storableSubjectSchema.safeParse(claims.sub).success)
+    throw new InvalidTokenError('The token\'s "sub" cannot be stored');
   return {
     ...call,
     claims,

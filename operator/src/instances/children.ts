@@ -1,5 +1,6 @@
 import { hash } from "node:crypto";
 import { LABEL } from "@humr/crds/labels";
+import { readOwnerLabel, type OwnerLabel } from "@humr/crds/owner";
 import type { KubeClient } from "@humr/lib/kube/client";
 import { pods, secrets, statefulSets, volumeClaims } from "@humr/lib/kube/resources";
 import type { Pod, Secret, StatefulSet, Stored, VolumeClaim } from "@humr/lib/kube/resources";
@@ -17,7 +18,7 @@ export interface Child {
   name: string;
   uid: string;
   instance: string | undefined;
-  ownerLabel: string | undefined;
+  ownerLabel: OwnerLabel | undefined;
   key: string | undefined;
   deleting: boolean;
 }
@@ -59,7 +60,7 @@ function readChild({ metadata }: Stored<Secret | StatefulSet | VolumeClaim>, lab
     name: metadata.name,
     uid: metadata.uid,
     instance: labels?.[LABEL.instance],
-    ownerLabel: labels?.[LABEL.owner],
+    ownerLabel: readOwnerLabel(labels),
     key: labels?.[LABEL.key],
     deleting: metadata.deletionTimestamp !== undefined,
   };
@@ -102,20 +103,20 @@ export function readClaim(claim: Stored<VolumeClaim>): Claim {
 
 /** What the operator makes for instances. Only the leader follows it, from a list taken after it won. */
 export interface Children {
-  workloads: Store<StatefulSet, Workload, "owner">;
-  secrets: Store<Secret, AgentSecret, "owner">;
-  claims: Store<VolumeClaim, Claim, "owner" | "key">;
+  workloads: Store<StatefulSet, Workload, { ownerLabel: OwnerLabel }>;
+  secrets: Store<Secret, AgentSecret, { ownerLabel: OwnerLabel }>;
+  claims: Store<VolumeClaim, Claim, { ownerLabel: OwnerLabel; key: string }>;
   pods: Store<Pod, AgentPod>;
 }
 
-const owner = (child: Child): string | undefined => child.ownerLabel;
+const ownerLabel = (child: Child): OwnerLabel | undefined => child.ownerLabel;
 const labelSelector = LABEL.key;
 
 /** How each of `Children` is selected, read and indexed. Every StatefulSet is followed, to know which names are taken. */
 export const CHILD_VIEWS = {
-  workloads: { keep: readWorkload, indexes: { owner } },
-  secrets: { labelSelector, keep: readAgentSecret, indexes: { owner } },
-  claims: { labelSelector, keep: readClaim, indexes: { owner, key: (claim: Claim) => claim.key } },
+  workloads: { keep: readWorkload, indexes: { ownerLabel } },
+  secrets: { labelSelector, keep: readAgentSecret, indexes: { ownerLabel } },
+  claims: { labelSelector, keep: readClaim, indexes: { ownerLabel, key: (claim: Claim) => claim.key } },
   pods: { labelSelector, keep: readPod },
 };
 

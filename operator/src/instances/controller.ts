@@ -40,7 +40,7 @@ export function startInstanceController(context: InstanceContext): void {
   });
   subscribe(caches.tenants, signal, (_name, now, before) => {
     if (now && now.uid === before?.uid && now.generation === before.generation) return;
-    for (const tenant of [before, now]) if (tenant) addAll(caches.instances.by("owner", tenant.ownerLabel));
+    for (const tenant of [before, now]) if (tenant) addAll(caches.instances.by("ownerLabel", tenant.ownerLabel));
   });
   ledger.onRoom = rollout.onTurn = (name) => queue.add(name);
   tokens.startChecking(({ key = "" }) => addAll(caches.instances.by("key", key), "bulk"));

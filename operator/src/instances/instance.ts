@@ -2,8 +2,8 @@ import { checkInstance } from "@humr/crds/config-map";
 import type { Finding } from "@humr/crds/findings";
 import type { InstanceSpec } from "@humr/crds/instance";
 import { lastActivityMs, parseInstanceStatus, type InstanceStatus } from "@humr/crds/instance-status";
-import { ANNOTATION, LABEL, STATUS_KEY } from "@humr/crds/labels";
-import { readOwner, type Owner, type OwnerFault } from "@humr/crds/owner";
+import { ANNOTATION, STATUS_KEY } from "@humr/crds/labels";
+import { readOwner, readOwnerLabel, type Owner, type OwnerFault, type OwnerLabel } from "@humr/crds/owner";
 import type { ConfigMap, Stored } from "@humr/lib/kube/resources";
 import { digest } from "../digest.ts";
 
@@ -16,7 +16,7 @@ export class Instance {
   readonly deleting: boolean;
   readonly finalizers: string[];
   /** As written, even when it does not make an `owner`. */
-  readonly ownerLabel: string | undefined;
+  readonly ownerLabel: OwnerLabel | undefined;
   readonly owner: Owner | undefined;
   readonly ownerFault: OwnerFault | undefined;
   readonly key: string | undefined;
@@ -41,7 +41,7 @@ export class Instance {
     this.createdAt = metadata.creationTimestamp;
     this.deleting = metadata.deletionTimestamp !== undefined;
     this.finalizers = metadata.finalizers ?? [];
-    this.ownerLabel = metadata.labels?.[LABEL.owner];
+    this.ownerLabel = readOwnerLabel(metadata.labels);
     this.owner = owner;
     this.ownerFault = fault;
     this.key = annotations[ANNOTATION.key];

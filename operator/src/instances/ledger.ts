@@ -1,4 +1,5 @@
 import { podNameOf } from "@humr/crds/names";
+import type { OwnerLabel } from "@humr/crds/owner";
 import { exceeds, findExcess, maxAmounts, NOTHING, sumAmounts, type Amounts } from "@humr/crds/quota";
 import type { Quota } from "@humr/crds/tenant";
 import { follow, type Context } from "../context.ts";
@@ -18,17 +19,18 @@ interface Account {
  */
 export class Ledger {
   readonly #caches: Context["caches"];
-  readonly #accounts = new Map<string, Account>();
-  readonly #owners = new Map<string, string>();
+  readonly #accounts = new Map<OwnerLabel | undefined, Account>();
+  /** By holding, the account that it is in. */
+  readonly #bookedTo = new Map<string, OwnerLabel>();
   readonly #grants = new Map<string, { uid: string; amounts: Amounts }>();
   /** Called, oldest first, with the refused instances of an owner who now holds less. */
   onRoom: (name: string) => void = () => undefined;
   /** Called when an owner's usage has changed. */
-  onChange: (owner: string) => void = () => undefined;
+  onChange: (ownerLabel: OwnerLabel) => void = () => undefined;
 
   constructor({ caches, signal }: Pick<Context, "caches" | "signal">) {
     this.#caches = caches;
-    const recountKey = ({ key = "" }: { key: string | undefined }): void => {
+    const recountKey = ({ key }: { key: string | undefined }): void => {
       for (const { name } of caches.instances.by("key", key)) this.#recount(name);
     };
     follow(caches.instances, signal, ({ name }) => this.#recount(name));
@@ -39,13 +41,13 @@ export class Ledger {
     for (const { instance } of caches.pods.list()) this.#recount(instance);
   }
 
-  usage(owner: string): Amounts {
-    return sumAmounts([...(this.#accounts.get(owner)?.holdings.values() ?? [])]);
+  usage(ownerLabel: OwnerLabel | undefined): Amounts {
+    return sumAmounts([...(this.#accounts.get(ownerLabel)?.holdings.values() ?? [])]);
   }
 
   /** Grants what the instance wants in all, or says why not. Only growth is checked, so nothing is ever taken away. */
   request(instance: Instance, wanted: Amounts, quota: Quota): string | undefined {
-    const { name, uid, ownerLabel = "" } = instance;
+    const { name, uid, ownerLabel } = instance;
     const account = this.#accounts.get(ownerLabel);
     const held = account?.holdings.get(name) ?? NOTHING;
     if (exceeds(wanted, held)) {
@@ -78,10 +80,10 @@ export class Ledger {
   }
 
   /** Puts a holding in one owner's account, or in none. */
-  #move(name: string, owner: string | undefined, amounts: () => Amounts | undefined): void {
-    const formerOwner = this.#owners.get(name);
-    if (formerOwner !== undefined && formerOwner !== owner) this.#book(formerOwner, name, undefined);
-    if (owner !== undefined) this.#book(owner, name, amounts());
+  #move(name: string, ownerLabel: OwnerLabel | undefined, amounts: () => Amounts | undefined): void {
+    const former = this.#bookedTo.get(name);
+    if (former !== undefined && former !== ownerLabel) this.#book(former, name, undefined);
+    if (ownerLabel !== undefined) this.#book(ownerLabel, name, amounts());
   }
 
   #observe(instance: Instance): Amounts {
@@ -99,21 +101,24 @@ export class Ledger {
     ]);
   }
 
-  #book(owner: string, name: string, amounts: Amounts | undefined): void {
-    const account = this.#accounts.get(owner) ?? { holdings: new Map<string, Amounts>(), waiting: new Set<string>() };
+  #book(ownerLabel: OwnerLabel, name: string, amounts: Amounts | undefined): void {
+    const account = this.#accounts.get(ownerLabel) ?? {
+      holdings: new Map<string, Amounts>(),
+      waiting: new Set<string>(),
+    };
     const [before, now] = [account.holdings.get(name) ?? NOTHING, amounts ?? NOTHING];
     if (amounts) {
       account.holdings.set(name, amounts);
-      this.#owners.set(name, owner);
+      this.#bookedTo.set(name, ownerLabel);
     } else {
       account.holdings.delete(name);
       account.waiting.delete(name);
-      this.#owners.delete(name);
+      this.#bookedTo.delete(name);
     }
-    if (account.holdings.size > 0) this.#accounts.set(owner, account);
-    else this.#accounts.delete(owner);
+    if (account.holdings.size > 0) this.#accounts.set(ownerLabel, account);
+    else this.#accounts.delete(ownerLabel);
 
-    if (exceeds(before, now) || exceeds(now, before)) this.onChange(owner);
+    if (exceeds(before, now) || exceeds(now, before)) this.onChange(ownerLabel);
     if (!exceeds(before, now)) return;
     const waiting = [...account.waiting].flatMap((each) => this.#caches.instances.get(each) ?? []);
     for (const instance of waiting.sort(oldestFirst)) this.onRoom(instance.name);

@@ -1,6 +1,7 @@
 import type { Crash, PodReason } from "@humr/crds/instance-status";
 import { LABEL } from "@humr/crds/labels";
 import { podNameOf } from "@humr/crds/names";
+import { readOwnerLabel, type OwnerLabel } from "@humr/crds/owner";
 import type { Pod, Stored } from "@humr/lib/kube/resources";
 import { readRequests, type Requests } from "./quantities.ts";
 
@@ -14,7 +15,7 @@ export interface AgentPod {
   name: string;
   uid: string;
   instance: string;
-  ownerLabel: string | undefined;
+  ownerLabel: OwnerLabel | undefined;
   key: string | undefined;
   revision: string | undefined;
   requests: Requests;
@@ -38,7 +39,7 @@ export function readPod({ metadata, spec, status }: Stored<Pod>): AgentPod | und
     name,
     uid,
     instance,
-    ownerLabel: labels[LABEL.owner],
+    ownerLabel: readOwnerLabel(labels),
     key: labels[LABEL.key],
     revision: labels["controller-revision-hash"],
     requests: readRequests(spec),

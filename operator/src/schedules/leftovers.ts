@@ -1,5 +1,6 @@
 // Kubernetes leaves a command running when its exec connection ends, as it does with the leader that made it.
 import { podNameOf } from "@humr/crds/names";
+import type { OwnerLabel } from "@humr/crds/owner";
 import type { Run } from "@humr/crds/schedule-status";
 import { parseDurationMs } from "@humr/crds/units";
 import { exec } from "@humr/lib/kube/exec";
@@ -14,7 +15,7 @@ const MAX_ATTEMPTS = 10;
 
 interface Leftover {
   instance: string;
-  owner: string | undefined;
+  ownerLabel: OwnerLabel | undefined;
   podUid: string;
   deadlineMs: number;
   attempts: number;
@@ -41,7 +42,7 @@ export function findLeftover(schedule: Schedule, run: Run, caches: Context["cach
   // The command began once the pod was Ready. Both times are cut to the second.
   const beganMs = Math.min(Math.max(startedMs, pod.readySinceMs ?? 0), endedMs) + 1000;
   const deadlineMs = beganMs + parseDurationMs(trigger.timeout);
-  return { instance: instance.name, owner: instance.ownerLabel, podUid: pod.uid, deadlineMs, attempts: 0 };
+  return { instance: instance.name, ownerLabel: instance.ownerLabel, podUid: pod.uid, deadlineMs, attempts: 0 };
 }
 
 /** Holds interrupted runs to their time-out. Keys are run ids. */
@@ -57,7 +58,7 @@ export class Leftovers {
     this.#queue = context.createQueue({
       name: "leftovers",
       concurrency: 4,
-      groupOf: (runId) => this.#pending.get(runId)?.owner ?? "",
+      groupOf: (runId) => this.#pending.get(runId)?.ownerLabel ?? "",
       reconcile: (runId) => this.#reconcile(runId),
     });
   }

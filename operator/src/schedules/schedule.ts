@@ -1,7 +1,7 @@
 import { checkSchedule } from "@humr/crds/config-map";
 import { describeFindings } from "@humr/crds/findings";
 import { ANNOTATION, LABEL, SPEC_KEY, STATUS_KEY } from "@humr/crds/labels";
-import { readOwner } from "@humr/crds/owner";
+import { readOwner, readOwnerLabel, type OwnerLabel } from "@humr/crds/owner";
 import type { Standing } from "@humr/crds/quota";
 import { parseTiming } from "@humr/crds/timing";
 import type { ConfigMap, Stored } from "@humr/lib/kube/resources";
@@ -13,7 +13,7 @@ import type { Cause, PlannedSpec, Readiness } from "./plan.ts";
 export interface Schedule {
   metadata: Pick<Stored<ConfigMap>["metadata"], "name" | "uid" | "resourceVersion" | "creationTimestamp">;
   /** As written, even when they are not valid. */
-  ownerLabel: string | undefined;
+  ownerLabel: OwnerLabel | undefined;
   instanceName: string | undefined;
   ownership: ReturnType<typeof readOwner>;
   content: { digest: string } & ({ fault: string } | { fault?: undefined; spec: PlannedSpec });
@@ -40,7 +40,7 @@ export function readSchedule(configMap: Stored<ConfigMap>, previous?: Schedule):
   const request = annotations?.[ANNOTATION.runRequested];
   return {
     metadata: { name, uid, resourceVersion, creationTimestamp },
-    ownerLabel: labels?.[LABEL.owner],
+    ownerLabel: readOwnerLabel(labels),
     instanceName: labels?.[LABEL.instance],
     ownership: readOwner(configMap.metadata),
     content: readContent(configMap, previous),

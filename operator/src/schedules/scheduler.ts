@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { findCondition, formatTime } from "@humr/crds/conditions";
 import { LABEL, SPEC_KEY, STATUS_KEY, TYPE } from "@humr/crds/labels";
+import type { OwnerLabel } from "@humr/crds/owner";
 import { parseScheduleSpec } from "@humr/crds/schedule";
 import { parseScheduleStatus, type Run, type ScheduleStatus } from "@humr/crds/schedule-status";
 import { formatYaml } from "@humr/crds/yaml";
@@ -34,7 +35,7 @@ export async function runScheduler(context: Context): Promise<void> {
 
 class Scheduler {
   readonly #context: Context;
-  readonly #schedules: WatchCache<ConfigMap, Schedule, "owner" | "instance">;
+  readonly #schedules: WatchCache<ConfigMap, Schedule, { ownerLabel: OwnerLabel; instance: string }>;
   readonly #queue: Queue;
   readonly #leftovers: Leftovers;
   /** Both by the schedule's name. */
@@ -49,12 +50,15 @@ class Scheduler {
     const registers = [context.metrics];
     this.#context = context;
     this.#leftovers = new Leftovers(context);
-    this.#schedules = new WatchCache<ConfigMap, Schedule, "owner" | "instance">(api.configMaps, {
-      logger,
-      labelSelector: `${LABEL.type}=${TYPE.schedule}`,
-      keep: (object, previous) => (object.metadata.deletionTimestamp ? undefined : readSchedule(object, previous)),
-      indexes: { owner: (schedule) => schedule.ownerLabel, instance: (schedule) => schedule.instanceName },
-    });
+    this.#schedules = new WatchCache<ConfigMap, Schedule, { ownerLabel: OwnerLabel; instance: string }>(
+      api.configMaps,
+      {
+        logger,
+        labelSelector: `${LABEL.type}=${TYPE.schedule}`,
+        keep: (object, previous) => (object.metadata.deletionTimestamp ? undefined : readSchedule(object, previous)),
+        indexes: { ownerLabel: (schedule) => schedule.ownerLabel, instance: (schedule) => schedule.instanceName },
+      },
+    );
     this.#queue = createQueue({
       name: "schedules",
       reconcile: (name) => this.#reconcile(name),
@@ -99,7 +103,7 @@ class Scheduler {
       }),
       caches.tenants.subscribe((_name, now, before) => {
         const isSame = now?.uid === before?.uid && now?.generation === before?.generation;
-        if (!isSame) this.#addAll(this.#schedules.by("owner", (now ?? before)?.ownerLabel ?? ""));
+        if (!isSame) this.#addAll(this.#schedules.by("ownerLabel", (now ?? before)?.ownerLabel));
       }),
     ];
     this.#addAll(this.#schedules.list());
@@ -113,10 +117,10 @@ class Scheduler {
   }
 
   /** One schedule more or less matters to the others only at the limit. */
-  #recountQuota(owner: string | undefined): void {
-    if (owner === undefined) return;
-    const siblings = this.#schedules.by("owner", owner);
-    const { quota } = standingFor(this.#context.caches, this.#context.config.DEFAULT_QUOTA, owner);
+  #recountQuota(ownerLabel: OwnerLabel | undefined): void {
+    if (ownerLabel === undefined) return;
+    const siblings = this.#schedules.by("ownerLabel", ownerLabel);
+    const { quota } = standingFor(this.#context.caches, this.#context.config.DEFAULT_QUOTA, ownerLabel);
     if (siblings.length >= (quota.schedules ?? Infinity)) this.#addAll(siblings);
   }
 
@@ -147,10 +151,14 @@ class Scheduler {
 
   #observe(schedule: Schedule, active: ActiveRun | undefined): Situation {
     const { caches, config } = this.#context;
-    const { ownerLabel: owner = "", instanceName = "", statusText, request } = schedule;
+    const { ownerLabel, instanceName = "", statusText, request } = schedule;
     const instance = caches.instances.get(instanceName);
-    const standing = standingFor(caches, config.DEFAULT_QUOTA, owner);
-    const readiness = assessSchedule(schedule, { instance, standing, siblings: this.#schedules.by("owner", owner) });
+    const standing = standingFor(caches, config.DEFAULT_QUOTA, ownerLabel);
+    const readiness = assessSchedule(schedule, {
+      instance,
+      standing,
+      siblings: this.#schedules.by("ownerLabel", ownerLabel),
+    });
     // A copy: a run that ends during the write is left for the next reconcile.
     const seen = active && { outcome: active.outcome };
     return { readiness, status: parseScheduleStatus(statusText), request, active: seen, now: Date.now() };

@@ -1,6 +1,7 @@
 import { ANNOTATION, FINALIZER, LABEL, STATUS_KEY, TYPE } from "@humr/crds/labels";
 import { newInstanceKey } from "@humr/crds/names";
-import { ownerLabel, ownerMetadata, readOwner } from "@humr/crds/owner";
+import { ownerLabel, ownerMetadata, readOwner, readOwnerLabel } from "@humr/crds/owner";
+import { parseSubject, type Subject } from "@humr/crds/subject";
 import { withFinalizer } from "../writes.ts";
 import type { Admission, Request, Reviewed } from "./review.ts";
 import { isOurs, typeOf, type Rights } from "./rights.ts";
@@ -23,25 +24,26 @@ export async function mutate({ object, oldObject }: Request, rights: Rights): Pr
   // Only here can a stamp of the caller's be told from one of ours.
   const supplied = Object.entries(stampsOf(object)).find(([, value]) => value !== undefined)?.[0];
   if (supplied) await rights.requireAdmin(`${supplied} is set by Humr. Leave it out.`);
-  const owner = ownerStamp(object, rights.subject);
+  const ownership = ownerStamp(object, rights.subject);
   const isInstance = typeOf(object) === TYPE.instance;
   const key = isInstance && { [ANNOTATION.key]: newInstanceKey() };
   const { metadata } = object;
   const stamped = {
     ...metadata,
-    labels: { ...owner?.labels, ...metadata.labels },
-    annotations: { ...owner?.annotations, ...key, ...metadata.annotations },
+    labels: { ...ownership?.labels, ...metadata.labels },
+    annotations: { ...ownership?.annotations, ...key, ...metadata.annotations },
     finalizers: isInstance ? withFinalizer(metadata.finalizers ?? [], true) : metadata.finalizers,
   };
   return { changed: { ...object, metadata: stamped } };
 }
 
 /** The owner whom the object names by annotation or label, or else the caller. */
-function ownerStamp({ metadata }: Reviewed, caller: string | undefined): ReturnType<typeof ownerMetadata> | undefined {
-  const label = metadata.labels?.[LABEL.owner];
+function ownerStamp({ metadata }: Reviewed, caller: Subject | undefined): ReturnType<typeof ownerMetadata> | undefined {
+  const label = readOwnerLabel(metadata.labels);
   const isCallers = caller !== undefined && (label === undefined || label === ownerLabel(caller));
-  const subject =
-    metadata.annotations?.[ANNOTATION.subject] ?? (isCallers ? caller : readOwner(metadata).owner?.subject);
+  const named = metadata.annotations?.[ANNOTATION.subject];
+  const implied = isCallers ? caller : readOwner(metadata).owner?.subject;
+  const subject = named === undefined ? implied : parseSubject(named);
   return subject ? ownerMetadata(subject) : undefined;
 }
 

@@ -1,16 +1,17 @@
 import { LABEL, TYPE, VERB } from "@humr/crds/labels";
+import { parseSubject, type Subject } from "@humr/crds/subject";
 import type { Authorizer } from "./authorizer.ts";
 import { DeniedError, type Caller, type Reviewed } from "./review.ts";
 
 /** What one caller may do. The API server is asked only when the answer matters. */
 export class Rights {
-  /** The `sub` of a caller whose user name has the prefix. */
-  readonly subject: string | undefined;
+  /** Set for a Humr user: Kubernetes knows them as the prefix followed by their subject. */
+  readonly subject: Subject | undefined;
   readonly #caller: Caller;
   readonly #isAllowed: Authorizer;
 
   constructor(caller: Caller, prefix: string, isAllowed: Authorizer) {
-    this.subject = caller.username.startsWith(prefix) ? caller.username.slice(prefix.length) || undefined : undefined;
+    this.subject = caller.username.startsWith(prefix) ? parseSubject(caller.username.slice(prefix.length)) : undefined;
     this.#caller = caller;
     this.#isAllowed = isAllowed;
   }
@@ -24,7 +25,7 @@ export class Rights {
   }
 
   /** An object without a clear owner is for admins alone. */
-  async requireOwner(subject: string | undefined, refusal: string): Promise<void> {
+  async requireOwner(subject: Subject | undefined, refusal: string): Promise<void> {
     if (subject !== undefined && subject === this.subject) return;
     if (subject !== undefined && (await this.#isAllowed(this.#caller, VERB.actFor))) return;
     await this.requireAdmin(refusal);

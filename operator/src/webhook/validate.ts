@@ -133,7 +133,10 @@ function findObstacle(object: Reviewed, owner: Owner, { resources, defaultQuota 
   const { quota, suspended } = standingFor(resources, defaultQuota, owner.label);
   if (suspended) return "An administrator has suspended the owner.";
   const kind = typeOf(object) === TYPE.instance ? "instances" : "schedules";
-  const existing: { name: string; deleting: boolean }[] = resources[kind].by("owner", owner.label);
+  const existing =
+    kind === "instances"
+      ? resources.instances.by("ownerLabel", owner.label)
+      : resources.schedules.by("ownerLabel", owner.label);
   const count = existing.filter(({ name, deleting }) => !deleting && name !== object.metadata.name).length;
   return findExcess(quota, { ...NOTHING, [kind]: count }, { [kind]: 1 });
 }

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { randomBytes, randomUUID } from "node:crypto";
 import { API_VERSION, LABEL, SPEC_KEY, STATUS_KEY, TYPE } from "@humr/crds/labels";
 import { ownerMetadata } from "@humr/crds/owner";
+import { subjectSchema, type Subject } from "@humr/crds/subject";
 import { formatYaml } from "@humr/crds/yaml";
 import { configMaps, secrets, statefulSets, volumeClaims, type ConfigMap } from "@humr/lib/kube/resources";
 import { WatchCache } from "@humr/lib/kube/watch-cache";
@@ -14,12 +15,14 @@ const PER_OWNER = 10;
 
 export interface Member {
   name: string;
-  subject: string;
+  subject: Subject;
 }
 
 /** Ten instances to an owner, with the owners taking turns. */
 export function planBatch(size: number, firstSubject: string = randomUUID()): Member[] {
-  const subjects = Array.from({ length: size / PER_OWNER }, (_, index) => (index ? randomUUID() : firstSubject));
+  const subjects = Array.from({ length: size / PER_OWNER }, (_, index) =>
+    subjectSchema.parse(index ? randomUUID() : firstSubject),
+  );
   const turn = (): Member[] =>
     subjects.map((subject) => ({ name: `bench-${randomBytes(6).toString("hex")}`, subject }));
   return Array.from({ length: PER_OWNER }, turn).flat();

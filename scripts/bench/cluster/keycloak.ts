@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import { subjectSchema, type Subject } from "@humr/crds/subject";
 import { requestJson, type JsonRequest } from "@humr/lib/http";
 import { secrets } from "@humr/lib/kube/resources";
 import { z } from "zod";
@@ -19,7 +20,7 @@ const CALLS = [
 ];
 
 export interface User extends Login {
-  subject: string;
+  subject: Subject;
 }
 
 async function callAdmin(path: string, request: JsonRequest = {}): Promise<unknown> {
@@ -45,7 +46,7 @@ export async function createUser(bench: Bench): Promise<User> {
   await callAdmin("/users", { json: { username, enabled: true, ...profile, credentials } });
   const [{ id }] = z.tuple([z.object({ id: z.string() })]).parse(await callAdmin(`/users?username=${username}`));
   bench.defer(() => callAdmin(`/users/${id}`, { method: "DELETE" }));
-  return { username, password, subject: id };
+  return { username, password, subject: subjectSchema.parse(id) };
 }
 
 /** Has the realm store an event for each call, and resolves with their counter. The operator's own are left out. */

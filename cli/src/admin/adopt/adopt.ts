@@ -1,5 +1,6 @@
 import { ANNOTATION, LABEL, TYPE } from "@humr/crds/labels";
 import { isOwnedBy, ownerLabel } from "@humr/crds/owner";
+import type { Subject } from "@humr/crds/subject";
 import { ConfigError } from "@humr/lib/config";
 import { KubeClient } from "@humr/lib/kube/client";
 import { KubeError } from "@humr/lib/kube/errors";
@@ -71,7 +72,7 @@ export interface AdoptedInstance {
   template: string;
 }
 
-export async function listAdopted(namespace: string, subject: string): Promise<AdoptedInstance[]> {
+export async function listAdopted(namespace: string, subject: Subject): Promise<AdoptedInstance[]> {
   const kube = new KubeClient({ name: CLIENT_NAME });
   try {
     const labelSelector = selectLabels({ [LABEL.type]: TYPE.instance, [LABEL.owner]: ownerLabel(subject) });

@@ -2,9 +2,10 @@
 import { quote } from "@humr/crds/findings";
 import { isObjectName } from "@humr/crds/names";
 import { isRecord } from "@humr/crds/parse";
+import type { Subject } from "@humr/crds/subject";
 import { parseYamlDocuments, YamlError } from "@humr/crds/yaml";
 import { FileError } from "../../manifests/read.ts";
-import { findSubjectFault } from "../subject.ts";
+import { readSubject } from "../subject.ts";
 
 const MAX_TOKENS = 200_000;
 const NAME_HEADING = /^(instance|instance[ _-]?(name|id)|name)s?$/i;
@@ -14,23 +15,24 @@ interface Entry {
   /** Such as `line 3`. */
   place: string;
   name: string;
+  /** Not yet checked. */
   subject: string;
 }
 
 /** Subjects by name. @throws FileError */
-export function parseMapping(text: string): Map<string, string> {
-  const owners = new Map<string, string>();
+export function parseMapping(text: string): Map<string, Subject> {
+  const subjects = new Map<string, Subject>();
   for (const entry of isMap(text) ? readMap(text) : readTable(text)) {
-    const [name, subject] = [entry.name.trim().toLowerCase(), entry.subject.trim()];
+    const name = entry.name.trim().toLowerCase();
     const refuse = (why: string): FileError => new FileError(`has a fault at ${entry.place}: ${why}`);
-    const fault = findSubjectFault(subject);
+    const { subject, fault } = readSubject(entry.subject);
     if (!isObjectName(name)) throw refuse(`${quote(name)} is not the name of an instance`);
-    if (fault) throw refuse(`the owner of ${name} ${fault}`);
-    if ((owners.get(name) ?? subject) !== subject) throw refuse(`${name} was already given another owner`);
-    owners.set(name, subject);
+    if (!subject) throw refuse(`the owner of ${name} ${fault}`);
+    if ((subjects.get(name) ?? subject) !== subject) throw refuse(`${name} was already given another owner`);
+    subjects.set(name, subject);
   }
-  if (owners.size === 0) throw new FileError('names no instance. Write a line of "instance,owner" for each');
-  return owners;
+  if (subjects.size === 0) throw new FileError('names no instance. Write a line of "instance,owner" for each');
+  return subjects;
 }
 
 /** By its first line that is no comment. A table's title may hold a colon too, but then a heading follows. */

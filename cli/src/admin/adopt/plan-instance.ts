@@ -2,6 +2,7 @@ import { quote } from "@humr/crds/findings";
 import { ANNOTATION, LABEL } from "@humr/crds/labels";
 import { INSTANCE_NAME_RULE, isInstanceName } from "@humr/crds/names";
 import { ownerOf, readOwner } from "@humr/crds/owner";
+import type { Subject } from "@humr/crds/subject";
 import type { ConfigMap, Stored } from "@humr/lib/kube/resources";
 import { digest } from "@humr/operator/digest";
 import { readMark } from "./mark.ts";
@@ -85,7 +86,7 @@ function findTemplate(name: string, { templates, survey }: Givens): Template {
   return { name, spec, volumes };
 }
 
-function planTakeover(configMap: Stored<ConfigMap>, subject: string, template: Template, survey: Survey): Step {
+function planTakeover(configMap: Stored<ConfigMap>, subject: Subject, template: Template, survey: Survey): Step {
   const { metadata } = configMap;
   const { name, uid } = metadata;
   // The claims get the key before the instance does, so a run that follows an interrupted one must find the same.

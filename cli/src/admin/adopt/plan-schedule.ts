@@ -2,6 +2,7 @@ import { quote } from "@humr/crds/findings";
 import { LABEL } from "@humr/crds/labels";
 import { readOwner } from "@humr/crds/owner";
 import type { ConfigMap, Stored } from "@humr/lib/kube/resources";
+import type { ReportItem } from "../report.ts";
 import { readMark } from "./mark.ts";
 import { convertSchedule } from "./old-specs.ts";
 import {
@@ -38,7 +39,7 @@ function findInstance(
   name: string,
   schedule: Stored<ConfigMap>,
   { instances, survey }: Givens,
-): { owner?: string } | undefined {
+): Pick<ReportItem, "owner"> | undefined {
   const native = survey.configMaps.get(name)?.metadata;
   const isItsOwn = native && native.creationTimestamp <= schedule.metadata.creationTimestamp;
   return instances.get(name)?.item ?? (isItsOwn ? { owner: readOwner(native).owner?.subject } : undefined);

@@ -1,3 +1,4 @@
+import type { Subject } from "@humr/crds/subject";
 import { FileError, readText } from "../../manifests/read.ts";
 import { printEnd, printItem, type OutputOptions } from "../report.ts";
 import { doubtSubjects } from "../subject.ts";
@@ -6,11 +7,11 @@ import { parseMapping } from "./mapping.ts";
 
 export interface AdoptOptions extends OutputOptions {
   namespace: string;
-  owner?: string;
+  owner?: Subject;
   mapping?: string;
 }
 
-async function readMapping(file: string | undefined): Promise<Map<string, string>> {
+async function readMapping(file: string | undefined): Promise<Map<string, Subject>> {
   try {
     return file === undefined ? new Map() : parseMapping(await readText(file));
   } catch (error) {
@@ -20,8 +21,8 @@ async function readMapping(file: string | undefined): Promise<Map<string, string
 
 /** Returns the exit code. */
 export async function runAdopt(options: AdoptOptions): Promise<number> {
-  const { namespace, owner, dryRun = false, json } = options;
-  const owners = { byName: await readMapping(options.mapping), fallback: owner };
+  const { namespace, owner: subject, dryRun = false, json } = options;
+  const owners = { byName: await readMapping(options.mapping), fallback: subject };
   const { items, warnings } = await adopt({ namespace, owners, dryRun, onItem: json ? () => undefined : printItem });
   const doubts = doubtSubjects(items.flatMap((item) => item.owner ?? []));
   return printEnd({ items, warnings: [...warnings, ...doubts] }, options);

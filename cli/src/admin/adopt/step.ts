@@ -1,17 +1,18 @@
 import { quote } from "@humr/crds/findings";
 import { LABEL, SPEC_KEY } from "@humr/crds/labels";
 import { ownerMetadata, readOwner } from "@humr/crds/owner";
+import type { Subject } from "@humr/crds/subject";
 import type { ConfigMap, CustomObject, Metadata, Stored } from "@humr/lib/kube/resources";
 import type { ReportItem } from "../report.ts";
 import { formatMark, type Mark } from "./mark.ts";
 import type { ClaimPatch, Leftover } from "./old-children.ts";
 
-/** Who is to get what. Subjects are unencoded. */
+/** Who is to get what. */
 export interface Owners {
   /** By the name of an instance, or of a schedule that has none. */
-  byName: ReadonlyMap<string, string>;
+  byName: ReadonlyMap<string, Subject>;
   /** For all that `byName` leaves out. */
-  fallback: string | undefined;
+  fallback: Subject | undefined;
 }
 
 /** The write that gives a ConfigMap its owner. It holds only while the spec is the one that was read. */
@@ -53,13 +54,13 @@ export function findObstacle({ metadata, immutable }: ConfigMap, owners: Owners)
 
 export function buildHandover(
   configMap: Stored<ConfigMap>,
-  subject: string,
+  subject: Subject,
   { spec, mark, annotations }: { spec: string | undefined; mark: Mark; annotations?: Record<string, string> },
 ): Handover {
-  const owner = ownerMetadata(subject);
+  const ownership = ownerMetadata(subject);
   const metadata = {
-    labels: owner.labels,
-    annotations: { ...owner.annotations, ...annotations, ...formatMark(mark) },
+    labels: ownership.labels,
+    annotations: { ...ownership.annotations, ...annotations, ...formatMark(mark) },
     // Deleting an old template must not take the instance, and its volumes, along.
     ownerReferences: configMap.metadata.ownerReferences?.filter(({ kind }) => kind !== "ConfigMap"),
   };

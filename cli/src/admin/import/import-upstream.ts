@@ -1,3 +1,4 @@
+import type { Subject } from "@humr/crds/subject";
 import { ConfigError } from "@humr/lib/config";
 import type { Logger } from "@humr/lib/logger";
 import { waitForDatabase } from "@humr/lib/postgres/database";
@@ -13,7 +14,8 @@ import { openUpstream } from "./upstream-cipher.ts";
 import type { UpstreamTables } from "./upstream-tables.ts";
 
 export interface ImportOptions {
-  owner: string;
+  /** Who gets it. */
+  subject: Subject;
   /** The id of upstream's account or project. Needed when it has several. */
   account: string | undefined;
   heirs: readonly Heir[];
@@ -43,7 +45,7 @@ export async function importUpstream(config: ImportConfig, options: ImportOption
     await requireSchema(store);
     await requireKeys(store);
     const isKeyProven = (await countKeysInUse(store)).has(store.keyring.currentKeyId);
-    return await store.change(options.owner, "system", async (scope, suspended) => {
+    return await store.change(options.subject, "system", async (scope, suspended) => {
       const items = await transfer(scope, { upstream, key, providers, heirs: options.heirs });
       const warnings = [
         items.length === 0 && "Upstream holds nothing to import.",

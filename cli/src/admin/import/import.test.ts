@@ -35,7 +35,7 @@ function runImport(upstream, user, { settings, ...options } = {}) {
   const environment = { UPSTREAM_DATABASE_URL: upstream.ownerUrl, UPSTREAM_ENCRYPTION_KEY: `${KEY}\n`, ...settings };
   const config = parseConfig(importSettings, { ...stack.environment, ...environment });
   const heirs = [{ name: "notes", key: user.agent.identifier, template: "claude" }];
-  return importUpstream(config, { owner: user.sub, heirs, dryRun: false, ...options }, createTestLogger());
+  return importUpstream(config, { subject: user.sub, heirs, dryRun: false, ...options }, createTestLogger());
 }
 
 const outcomes = ({ items }) => Object.fromEntries(items.map(({ name, outcome }) => [name, outcome]));
