@@ -64,7 +64,10 @@ export function checkSchedule(configMap: ConfigMap, now = new Date()): Parsed<Sc
   };
 }
 
-/** An edit can end a schedule at once, since its rule counts from the creation. */
+/**
+ * A finding if the schedule has no run left. An edit can cause that, since the rule counts from the schedule's
+ * creation.
+ */
 function findEnd(timing: Timing | undefined, now: Date): Finding[] {
   return timing?.nextRuns(now, 1).length === 0 ? [{ field: "", message: timing.whyFinished }] : [];
 }

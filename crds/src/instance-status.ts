@@ -89,8 +89,8 @@ export function shownState(metadata: Metadata | undefined, spec?: InstanceSpec, 
 }
 
 /**
- * Whether there was activity since the instance fell asleep. All earlier activity is `ACTIVITY_HOLDS_MS` older than the
- * sleep, so the line is drawn halfway, and a writer whose clock is a little behind still wakes it.
+ * Whether there was activity since the instance fell asleep. Activity from before is at least `ACTIVITY_HOLDS_MS` older
+ * than the sleep, so half of that is allowed for a writer whose clock is behind.
  */
 export function isWaking(activityMs: number | undefined, status: InstanceStatus | undefined): boolean {
   return (activityMs ?? -Infinity) >= Date.parse(status?.sleepingSince ?? "") - ACTIVITY_HOLDS_MS / 2;

@@ -14,7 +14,7 @@ export const instanceSpecSchema = z.object({
   name: displayNameSchema.optional(),
   description: descriptionSchema.optional(),
   templateName: z.string().trim().refine(isObjectName, OBJECT_NAME_RULE),
-  /** `hibernated` is the owner's word, and nothing else ends it. Idle sleep is status. */
+  /** Only the owner sets or ends `hibernated`. Sleeping when idle is a matter of status, and never changes this. */
   desiredState: z.enum(["running", "hibernated"]).default("running"),
   /** Overrides the template's variables. Values are text: `$(VAR)` is not expanded. */
   env: userEnvSchema.default([]),

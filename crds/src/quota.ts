@@ -39,7 +39,9 @@ export interface Standing {
   purge: boolean;
 }
 
-/** Lays an owner's Tenants over the defaults. Where several name one subject, the strictest word wins. */
+/**
+ * Lays an owner's Tenants over the defaults. Where several name one subject, the strictest value of each field wins.
+ */
 export function standingOf(defaults: Quota, tenants: readonly TenantSpec[]): Standing {
   const overrides = DIMENSIONS.flatMap((dimension) => {
     const given = tenants.flatMap(({ quota }) => quota?.[dimension] ?? []);

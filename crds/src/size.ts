@@ -1,4 +1,4 @@
-// Every watch of the namespace receives whole objects, so what Humr ignores in one still costs everybody.
+// Bounds an object's size beyond its spec. Every watch receives whole objects, so even unused data costs everybody.
 import { quote, type Finding } from "./findings.ts";
 import { SPEC_KEY, STATUS_KEY, type ConfigMap } from "./labels.ts";
 
@@ -32,8 +32,8 @@ function listExtras({ metadata: { annotations, ...metadata } = {}, data, binaryD
 }
 
 /**
- * The fault of an instance or schedule that is too large to be written, at its largest part. One that is `stored` too
- * large still runs, and can be woken, edited and cut down.
+ * Refuses an instance or schedule that is too large, naming its largest part. One that is already `stored` too large
+ * may still grow by a wake's annotation, so that it can be used, edited and cut down.
  */
 export function checkSize(configMap: ConfigMap, stored?: ConfigMap): Finding | undefined {
   const parts = listExtras(configMap);

@@ -109,7 +109,10 @@ function findRepeatedKey(document: Document.Parsed): YAMLError | undefined {
   return error;
 }
 
-/** Any alias may be merged, and copying a map costs its time before the result can be measured. */
+/**
+ * Bounds the work of merges (`<<: *alias`) beforehand, because the library copies maps before their size can be
+ * checked.
+ */
 function requireFewMerges(document: Document.Parsed, maxValues: number): void {
   let [aliases, largest] = [0, 0];
   visit(document, {

@@ -13,7 +13,7 @@ export function keepAlive(socket: WebSocket): void {
     if (socket.bufferedAmount < MAX_BUFFERED_BYTES) socket.pong(data);
   });
   const timer = setInterval(() => {
-    // A socket that is not being read cannot answer, but a ping to a peer that has gone ends it.
+    // A paused socket reads no pongs, so it is spared. If its peer has gone, writing the ping closes it.
     if (!answered && !socket.isPaused) socket.terminate();
     answered = false;
     socket.ping();

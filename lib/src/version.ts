@@ -22,7 +22,10 @@ export function describeStale(noun: string, fields: Editable, version: string | 
   return `This ${noun} has changed since it was read${what}. Read it again, and then make your change.`;
 }
 
-/** 64 hex digits. What a create makes is named from them, so the store's own unique key stops a second one. */
+/**
+ * 64 hex digits that stand for a create request. The new object is named after them, so a repeat meets the store's
+ * unique key.
+ */
 export const digestRequest = (...scope: (string | number)[]): string => hash("sha256", JSON.stringify(scope));
 
 /** Why a create is refused when its `requestId` has already made something else. */

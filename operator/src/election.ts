@@ -6,7 +6,10 @@ import type { Logger } from "@humr/lib/logger";
 
 /** A candidate waits this long for a Lease that has stopped changing. */
 const LEASE_SECONDS = 15;
-/** A leader writes only this long after it last began a renewal. The difference covers writes in flight. */
+/**
+ * A leader may write for this long after it began its last renewal. It is shorter than the Lease, so that writes in
+ * flight land before another replica can lead.
+ */
 const WRITE_WINDOW_MS = 10_000;
 const RENEW_MS = 2000;
 const POLL_MS = 1000;
@@ -29,7 +32,7 @@ export class Term {
     return this.#ended.signal;
   }
 
-  /** By the clock and not by a timer, so that a process that was frozen knows before its first write. */
+  /** Reads the clock rather than wait for a timer, so that a process that was frozen finds out before it writes. */
   get isOver(): boolean {
     return this.signal.aborted || performance.now() >= this.#validUntilMs;
   }
@@ -39,7 +42,7 @@ export class Term {
     if (this.isOver) throw new NotLeaderError("This replica is no longer the leader");
   };
 
-  /** A term that has lapsed stays so, since it may have refused writes. */
+  /** Does not revive a term that has lapsed: writes may have been refused meanwhile, so the work must start afresh. */
   extend(renewalBeganAtMs: number): void {
     if (!this.isOver) this.#validUntilMs = renewalBeganAtMs + WRITE_WINDOW_MS;
   }

@@ -150,7 +150,8 @@ export class Queue<Key extends string = string> {
       if (signal.aborted) return;
       const isConflict = hasStatus(error, 409); // Someone wrote first, which is routine.
       const maxMs = hasStatus(error, 400, 403, 422) ? MAX_RETRY_MS.refusal : MAX_RETRY_MS.outage;
-      // Counted by kind: an API server that has just come back forbids for a moment, which must not cost minutes.
+      // The count restarts when the kind of failure changes. An API server that has just started answers 403 for a
+      // moment, and with the outage's count that would mean a back-off of minutes.
       const before = this.#failures.get(key);
       const failures = before?.maxMs === maxMs ? before.count + 1 : 1;
       this.#failures.set(key, { count: failures, maxMs });

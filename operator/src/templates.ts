@@ -5,7 +5,7 @@ import type { Template } from "./caches.ts";
 import { follow, subscribe, type Context } from "./context.ts";
 import { digest } from "./digest.ts";
 
-/** A burst of new instances makes one write. */
+/** Changes are gathered for this long, so that a burst of new instances makes one write. */
 const COUNT_DELAY_MS = 2000;
 
 function buildTemplateStatus(template: Template, instances: number, nowMs: number): TemplateStatus {

@@ -12,9 +12,9 @@ import type { Ledger } from "./instances/ledger.ts";
 import { RegistrarError } from "./registrar.ts";
 import { deleteAll, setFinalizer } from "./writes.ts";
 
-/** A burst of changes in usage makes one write. */
+/** Changes in usage are gathered for this long, so that a burst of them makes one write. */
 const USAGE_DELAY_MS = 1000;
-/** A suspension is told to OneCLI again, which puts a restored database right. */
+/** How often a suspension is sent to OneCLI again, in case its database was restored from before it. */
 const RETELL_MS = 60_000;
 
 const OUTCOMES = {

@@ -9,8 +9,8 @@ const POLL_MS = 30_000;
 export const trustBundleName = (release: string): string => `${release}-agent-ca`;
 
 /**
- * Keeps the proxy's CA certificates in one Secret that every agent mounts. It is no secret, but users with direct
- * access can edit ConfigMaps. Resolves with a check of whether pods would find it.
+ * Keeps the proxy's CA certificates in one Secret that every agent mounts. They are public, but users with direct
+ * access could edit a ConfigMap. Resolves with a check of whether the Secret is in place.
  */
 export async function startTrustBundleController(context: Context): Promise<() => boolean> {
   const { config, kube, logger, registrar, signal } = context;

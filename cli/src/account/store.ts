@@ -76,7 +76,7 @@ export type Edit = (change: (logins: Logins) => Logins) => Promise<void>;
 export async function withLock<Result>(task: (edit: Edit) => Promise<Result>): Promise<Result> {
   const { default: lockfile } = await import("proper-lockfile");
   await mkdir(configFolder(), { recursive: true, mode: 0o700 });
-  // A holder that was frozen past the stale time must still save the token that it was given.
+  // Carry on if the lock goes stale, as after a suspend: the new refresh token must be saved, or the login is lost.
   const onCompromised = (): void => undefined;
   const release = await lockfile.lock(loginsFile(), { ...LOCK, onCompromised }).catch((cause: unknown) => {
     throw new CommandError("failed", `Cannot lock ${loginsFile()}`, { cause });

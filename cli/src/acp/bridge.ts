@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { MAX_MESSAGE_BYTES, type ResumeMeta } from "@humr/lib/runtime/conversations";
 
 const MAX_REMEMBERED = 256;
-/** Room for what is added to a message. */
+/** Room for the `_meta` that the bridge adds to an editor's message. */
 const META_BYTES = 1024;
 const INVALID_PARAMS = -32602;
 const METHOD_NOT_FOUND = -32601;
@@ -64,7 +64,7 @@ export class Bridge {
     if (this.#hello) await this.#call("initialize", this.#hello);
     for (const [sessionId, session] of this.#sessions) {
       const resume = (): Promise<Message> => this.#call("session/resume", this.#resumption(sessionId, session));
-      // One that had no prompt yet was not on the volume.
+      // The runtime stores a conversation only at its first prompt, so one without any may have to be created again.
       if ((await resume()).error && session.cursor === 0 && !this.#isLoading(sessionId)) {
         await this.#call("_humr/create", { sessionId });
         await resume();
@@ -80,7 +80,7 @@ export class Bridge {
     }
   }
 
-  /** A `connect` under way never ends. */
+  /** Drops the bridge's own pending calls, so a `connect` that is under way never settles. */
   disconnect(): void {
     [this.#toRuntime, this.#isLive] = [undefined, false];
     this.#calls.clear();
@@ -122,7 +122,7 @@ export class Bridge {
       if (session) session.prompts = [...session.prompts.slice(-MAX_REMEMBERED), promptId];
       return withMeta(params, { promptId });
     }
-    // They are the editor's own, and their settings often hold secrets.
+    // The editor's MCP servers are not passed on: they are for its machine, and their settings often hold secrets.
     return "mcpServers" in params ? { ...params, mcpServers: [] } : params;
   }
 

@@ -28,7 +28,10 @@ export async function scheduleNext(file: string, { from, count, name }: Schedule
   }
 }
 
-/** As though created at that time. One with a `start` of its own may have ended by then, which is no fault here. */
+/**
+ * Parses schedules as though they were created at `time`. One with its own `start` is parsed as of 1970 instead, so
+ * that having ended by `time` is no fault.
+ */
 function parseAsOf(text: string, time: Date): Manifest[] {
   const early = parseManifests(text, new Date(0));
   return parseManifests(text, time).map((manifest, index) => {

@@ -2,8 +2,8 @@ import type { Moment } from "./clock.ts";
 import { DAY, MIN_GAP, modulo, RuleError, TOO_OFTEN, type FiringDay, type Recurrence } from "./recurrence.ts";
 
 /**
- * Makes `FiringDay.times` for beats that are `step` seconds apart. `expand` gives the times of day that a day's beats
- * stand for. Days on which the beats fall alike share their answer.
+ * The firing days of a rule that ticks every `step` seconds from `origin`. `expand` turns one day's ticks, or beats,
+ * into the times at which it fires. Its answers are cached, since the ticks fall alike on many days.
  */
 export function beats(
   step: number,

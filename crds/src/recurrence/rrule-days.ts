@@ -1,5 +1,5 @@
-// The RRULE library is asked one small question at a time: which days of a year does this part match? Given a whole
-// rule that never fires, its search can take minutes, and each date costs it 30 µs, so plain dates are matched here.
+// Finds the days that an RRULE matches. Given a whole rule that never fires, the library can search for minutes, so it
+// is asked only which days of one year a single part matches. Plain dates are matched without it.
 import { RRuleTemporal } from "rrule-temporal";
 import { dateOf, dayOf } from "./recurrence.ts";
 import { WEEKDAYS, type RuleParts } from "./rrule-parts.ts";
@@ -10,7 +10,7 @@ const firstOf = (year: number, month: number): number => dayOf(Date.UTC(year, mo
 const newYear = (year: number): number => firstOf(year, 0);
 const lengthOf = (year: number): number => newYear(year + 1) - newYear(year);
 
-/** Years that agree in this have the same weekdays and week numbers. There are 28 such kinds. */
+/** A cache key: years with the same one have the same weekdays and week numbers. There are 28 such kinds. */
 const kindOf = (year: number): string =>
   [dateOf(newYear(year)).getUTCDay(), lengthOf(year - 1), lengthOf(year), lengthOf(year + 1)].join();
 

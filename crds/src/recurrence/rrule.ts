@@ -80,7 +80,8 @@ function overDays(parts: RuleParts, { wall }: Moment, matching: DayFilter): Recu
         for (const day of inInterval(first, last)) yield { day, times: () => times };
         return;
       }
-      // Positions count within whole periods. The two that are cut short here lie outside the range.
+      // BYSETPOS counts within whole periods, so the range is widened. The periods cut at its new ends yield no day of
+      // the range asked for.
       const margin = LONGEST_PERIOD_DAYS[parts.FREQ] ?? 0;
       const select = selectPositions(parts.BYSETPOS, times);
       for (const period of groupPeriods(inInterval(first - margin, last + margin), parts)) {

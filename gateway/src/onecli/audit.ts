@@ -25,7 +25,7 @@ export const countAuditSchema = auditCountsQuerySchema.omit({ agentIdentifier: t
 type Renamed<Entry> = Omit<Entry, "agentIdentifier" | "agentName" | "actor" | "changes" | "granted" | "revoked"> & {
   /** Null for an entry of no instance, or of one that has been deleted. */
   instanceId: string | null;
-  /** Of a deleted instance too. */
+  /** Set even if the instance has been deleted. */
   instanceName: string | null;
 };
 export type AuditEntry =

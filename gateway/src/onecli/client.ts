@@ -5,7 +5,7 @@ import type { Caller } from "../auth/authenticator.ts";
 import type { TokenExchange } from "../auth/exchange.ts";
 import { ApiError, misconfigured, notFound, unavailable, type ErrorReason } from "../errors.ts";
 
-/** What users know it as. */
+/** OneCLI's name in messages, since users never learn its own. */
 const STORE = "The credential store";
 const MAX_RESPONSE_BYTES = 16 * 1024 * 1024;
 /** A path segment that cannot leave its place, however the server decodes it. */

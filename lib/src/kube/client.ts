@@ -77,7 +77,7 @@ export class KubeClient implements Transport {
     return (await this.read(request)).json;
   }
 
-  /** `json`, with the answer's size. @throws KubeTooLargeError as well, once more than `maxBytes` have come. */
+  /** As `json`, and gives the answer's size too. @throws KubeTooLargeError once more than `maxBytes` have come. */
   async read(request: RawRequest, maxBytes = MAX_RESPONSE_BYTES): Promise<{ json: unknown; bytes: number }> {
     const deadline = AbortSignal.timeout(request.timeoutMs ?? TIMEOUT_MS);
     const headers = { accept: "application/json", "content-type": "application/json", ...request.headers };
@@ -145,7 +145,7 @@ export class KubeClient implements Transport {
     const { agent, ...options } = await this.#requestOptions();
     const url = `wss://${this.#server.host}${this.#prefixed(path)}`;
     const socket = new WebSocket(url, protocols, { ...options, handshakeTimeout: TIMEOUT_MS });
-    // A command may be silent for longer than a load balancer keeps an idle connection.
+    // Pings keep a load balancer from closing the connection of a command that prints nothing.
     return socket.once("open", () => {
       const timer = setInterval(() => socket.ping(), PING_MS);
       socket.once("close", () => clearInterval(timer));

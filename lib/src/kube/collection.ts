@@ -6,7 +6,7 @@ import type { KubeObject, Resource, Stored } from "./resources.ts";
 import type { Transport } from "./transport.ts";
 
 const MAX_PAGE_ITEMS = 250;
-/** The API server cuts pages by count alone, so each count is guessed from the page before. */
+/** The API server limits a page by count and not by size, so each page's count is estimated from the one before. */
 const AIMED_PAGE_BYTES = 4 * 1024 * 1024;
 const MAX_PAGE_BYTES = 2 * AIMED_PAGE_BYTES;
 const WATCH_GRACE_MS = 5000;
@@ -194,7 +194,7 @@ export class Collection<Item extends KubeObject> {
     { signal, timeoutMs, dryRun }: WriteOptions,
   ): Promise<Stored<Item>> {
     const { method, path, body, type = "application/json", force } = request;
-    // To warn of unknown fields, which nobody here reads, the server would parse an apply's body twice.
+    // An apply skips field validation, whose warnings nobody reads and for which the server parses the body twice.
     const query = { fieldManager: this.#client.name, force, fieldValidation: force && "Ignore" };
     return (await this.#client.json({
       method,

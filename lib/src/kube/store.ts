@@ -22,6 +22,7 @@ interface Entry<Value> {
   value: Value | undefined;
 }
 
+/** Added to the version of an object that we deleted, so that no late event about it can bring it back. */
 const DELETED = 2n ** 64n;
 
 /**

@@ -5,7 +5,7 @@ import { hasStatus } from "./errors.ts";
 import type { KubeObject } from "./resources.ts";
 import { Store, type IndexKeys, type StoreOptions } from "./store.ts";
 
-/** Watches are short, because only a watch that fails to end shows that a quiet connection is dead. */
+/** A dead connection looks like a quiet watch until the watch fails to end on time, so watches are kept short. */
 const WATCH_SECONDS = 15;
 const RELIST_MS = 30 * 60_000;
 const STALE_AFTER_MS = 45_000;
@@ -66,7 +66,10 @@ export class WatchCache<Item extends KubeObject, Value, Keys extends IndexKeys<K
     }
   }
 
-  /** As after a restore of etcd. A watch from a version yet to come does not fail: it stays silent. */
+  /**
+   * Whether our version is ahead of the server's, as after a restore of etcd. A watch from there would stay silent and
+   * never fail.
+   */
   async #isAhead(signal: AbortSignal): Promise<boolean> {
     return (await this.collection.version({ signal })) < BigInt(this.position);
   }

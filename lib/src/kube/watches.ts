@@ -9,8 +9,8 @@ export interface Watch {
 }
 
 /**
- * Runs a service's watches, and shows in its readiness and metrics which have never got their list. One that has
- * gone stale leaves the service ready, since during an outage of the API server its last word is the best there is.
+ * Runs a service's watches, and reports in its readiness and metrics those that have not had their first list. A stale
+ * watch leaves the service ready: while the API server is down, old data is the best that any replica has.
  */
 export class Watches {
   readonly #running = new Map<string, { watch: Watch; dueAtMs: number }>();

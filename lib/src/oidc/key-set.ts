@@ -31,8 +31,9 @@ export class KeySet {
   }
 
   /**
-   * Undefined when the issuer has no such key. `issuedAtMs` is the token's own word, and can only make it wait.
-   * @throws IssuerUnavailableError when that cannot be known.
+   * Undefined when the issuer has no such key. `issuedAtMs` comes from the unverified token, so it decides only whether
+   * to wait for a fetch.
+   * @throws IssuerUnavailableError when the keys cannot be loaded.
    */
   async find(keyId: string | undefined, issuedAtMs = 0): Promise<KeyObject | undefined> {
     const age = this.#now() - this.#loadedAt;
@@ -41,7 +42,8 @@ export class KeySet {
       if (age > REFRESH_AFTER_MS) void this.#refresh();
       return known;
     }
-    // A new key signs at once (OpenID Connect Core, 10.1.1). Its first tokens sit out the cool-down, and are not refused.
+    // An issuer may sign with a new key at once (OpenID Connect Core, 10.1.1). So a token that is newer than our key
+    // set waits until the next fetch is allowed, and is not refused.
     const restMs = COOL_DOWN_MS - Math.max(this.#now() - this.#triedAt, 0);
     if (restMs > 0 && !this.#failure && issuedAtMs > this.#loadedAt - SKEW_MS) await sleep(restMs + 1);
     await this.#refresh();
@@ -49,7 +51,7 @@ export class KeySet {
     return this.#get(keyId);
   }
 
-  /** Loads the keys now, and tries again after a stall, as a new pod's first connections meet. Rejects if it could not. */
+  /** Loads the keys now, or rejects. A slow failure is retried, since a new pod's first connections may hang. */
   async preload(): Promise<void> {
     const deadline = AbortSignal.timeout(PRELOAD_WITHIN_MS);
     for (let stalled = true; stalled;) {

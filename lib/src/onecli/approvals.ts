@@ -11,7 +11,7 @@ export const approvalSchema = z.object({
   path: z.string(),
   /** Before injection, and without those that usually carry a credential. */
   headers: z.record(z.string(), z.string()),
-  /** The names of those, which are sent too. */
+  /** The names of the headers that were left out. They are still sent to the destination. */
   hiddenHeaders: z.array(z.string()).default([]),
   /** The start of the body. */
   bodyPreview: z.string().nullable(),

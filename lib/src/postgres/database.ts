@@ -27,7 +27,7 @@ export function connectionOptions(config: DatabaseConfig, statementTimeoutMs: nu
     connectionTimeoutMillis: 5000,
     statement_timeout: statementTimeoutMs,
     query_timeout: statementTimeoutMs + 1000,
-    // A replica that vanishes in a transaction keeps its locks this long.
+    // Bounds how long a replica that vanishes in the middle of a transaction can keep its locks.
     idle_in_transaction_session_timeout: statementTimeoutMs,
     keepAlive: true,
   };

@@ -22,7 +22,7 @@ import { buildRouter } from "./router.ts";
 
 const EXPIRE_EVERY_MS = 10 * 60_000;
 const MEASURE_EVERY_MS = 60_000;
-/** Each open page of the UI keeps one, to wait for approvals. */
+/** Each open page of the UI holds a connection from the gateway, which waits on it for approvals. */
 const MAX_CONNECTIONS = 5000;
 const DEADLINES = {
   headersTimeout: 10_000,
@@ -71,7 +71,7 @@ function observe({ metrics }: Service): RequestHandler {
   };
 }
 
-/** Not at each scrape, which would then wait for a database that is down. */
+/** Measures on a timer and not at each scrape, so that a scrape never waits for a database that is down. */
 async function measureDatabase({ db }: Store, { metrics, stopping, logger }: Service): Promise<void> {
   const size = new Gauge({
     name: "humr_onecli_database_size_bytes",

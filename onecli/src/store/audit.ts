@@ -66,7 +66,10 @@ export async function recordChange(
     .execute();
 }
 
-/** Without a colon, "443" would match nearly every request by its port. */
+/**
+ * Matches part of `host:port`. Ports 80 and 443 count only if the filter has a colon, or "443" would match nearly every
+ * request.
+ */
 function matchesHost(filter: string): RawBuilder<boolean> {
   const part = /^(?:\w+:\/\/)?([^/]+)/.exec(filter)?.[1]?.toLowerCase() ?? filter;
   const bracketed = sql`case when strpos(host, ':') > 0 then '[' || host || ']' else host end`;
@@ -74,7 +77,7 @@ function matchesHost(filter: string): RawBuilder<boolean> {
   return sql<boolean>`strpos(${bracketed} || ${port}, ${part}) > 0`;
 }
 
-/** Its own entries, and the changes that gave it something or took that away. */
+/** An agent's own entries, and the changes that granted it something or revoked that. */
 const concernsAgent = (identifier: string): RawBuilder<boolean> => sql<boolean>`(
   agent_identifier = ${identifier} or details -> 'granted' ? ${identifier} or details -> 'revoked' ? ${identifier}
 )`;

@@ -67,10 +67,10 @@ export function findConnections(
     .execute();
 }
 
-/** A refresh of the token is no change. */
+/** The fields that make a connection's version. Tokens are left out, so that a refresh causes no conflict. */
 const editableOf = ({ scopes }: ConnectionRow, { access }: Usage): Editable => ({ scopes: scopes.toSorted(), access });
 
-/** With a `version`, it must also be as it was then. */
+/** @throws RequestError if there is no such connection, or if it has changed since the `version` given. */
 export async function requireConnection(scope: Scope, id: string, version?: string): Promise<ConnectionRow> {
   const [row] = await findConnections(scope, { id });
   if (!row) throw notFound("connection");

@@ -35,7 +35,7 @@ function editableOf(name: string, secret: SecretShape, value: string, access: Ac
   return { name, type, value, hostPattern, pathPattern, injectionConfig, allowPlainHttp, envMappings, access: granted };
 }
 
-/** The ciphertext stands for the value, so that a version says nothing about it. */
+/** The fields that make a secret's version. It has the ciphertext in place of the value, so that it reveals nothing. */
 const versioned = (row: SecretRow, { access }: Usage): Editable => editableOf(row.name, row, row.sealedValue, access);
 
 function describe(row: SecretRow, usage: Usage): Secret {
@@ -68,7 +68,7 @@ function findSecret({ db, owner }: Scope, id: string): Promise<SecretRow | undef
   return db.selectFrom("secrets").selectAll().where("owner", "=", owner).where("id", "=", id).executeTakeFirst();
 }
 
-/** With a `version`, it must also be as it was then. */
+/** @throws RequestError if there is no such secret, or if it has changed since the `version` given. */
 export async function requireSecret(scope: Scope, id: string, version?: string): Promise<SecretRow> {
   const row = await findSecret(scope, id);
   if (!row) throw notFound("credential");
@@ -142,7 +142,7 @@ function settingsOf(name: string, secret: SecretShape): Settings {
   };
 }
 
-/** An expiry that has passed was the old value's, and would leave a new one dead. */
+/** A new value drops an expiry that has passed, which belonged to the old value and would make the new one unusable. */
 function revive(secret: SecretShape, { injectionConfig: before }: SecretShape): SecretShape {
   const { injectionConfig: config } = secret;
   const expiresAt = config?.expiresAt ?? Infinity;

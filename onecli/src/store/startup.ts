@@ -26,7 +26,7 @@ export async function requireSchema(store: Store): Promise<void> {
   if (!(await hasSchema(store))) throw new ConfigError("The database has no tables yet. Run `humr admin migrate`");
 }
 
-/** The right to use it is granted a moment after the tables are made. */
+/** Waits until the server's role may use the schema, which `migrate` grants just after it has made the tables. */
 async function waitForSchema(store: Store, { logger, stopping }: Service, waitMs: number): Promise<void> {
   const granted = sql`select where has_function_privilege(to_regproc('keys_in_use'), 'execute')`;
   for (const deadline = Date.now() + waitMs; Date.now() < deadline && !stopping.aborted;) {

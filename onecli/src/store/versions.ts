@@ -3,7 +3,7 @@ import { describeReuse, describeStale, digestRequest, versionOf, type Editable }
 import { RequestError } from "../errors.ts";
 import type { Scope } from "./store.ts";
 
-/** Exact within `Store.change`, where an owner's changes take turns. */
+/** Call it within `Store.change`, so that no other change comes between the check and the write. */
 export function requireVersion(noun: string, fields: Editable, version: string | undefined): void {
   const refusal = describeStale(noun, fields, version);
   if (refusal) throw new RequestError(409, refusal);

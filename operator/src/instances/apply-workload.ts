@@ -32,7 +32,8 @@ export async function applyWorkload(
     return applied;
   };
 
-  // A restored one names the ConfigMap's former UID. An apply would add to that, and there can be only one controller.
+  // A StatefulSet restored from a backup refers to the ConfigMap's former UID. An apply would add a second controller
+  // reference, which Kubernetes refuses, so a patch replaces the list.
   if (current && current.controllerUid !== controllerUid(desired.metadata)) {
     const { ownerReferences } = desired.metadata;
     await api.workloads.patch(current.name, { metadata: { uid: current.uid, ownerReferences } });
@@ -41,11 +42,11 @@ export async function applyWorkload(
   const live = wasEdited ? await takeOver(current.name, context) : undefined;
   const generation = live?.metadata.generation ?? current?.generation ?? 0;
   const applied = await apply(generation + 1, live?.metadata.resourceVersion);
-  // Only metadata changed, so the generation stayed.
+  // A change to metadata alone does not raise the generation, so the one just noted is wrong. Correct it.
   if (applied.metadata.generation === generation) await apply(generation, applied.metadata.resourceVersion);
 }
 
-/** Scales to zero when there is no whole spec to apply. */
+/** Scales to zero with a patch, which works even when the desired spec cannot be built. */
 export async function stopWorkload(workload: Workload, { api, caches }: Context): Promise<void> {
   if (workload.replicas === 0) return;
   const patch = { metadata: { uid: workload.uid }, spec: { replicas: 0 } };

@@ -2,9 +2,9 @@ import type { SyncReason } from "@humr/crds/instance-status";
 import { hasStatus, KubeError, KubeUnavailableError } from "@humr/lib/kube/errors";
 import { RegistrarError } from "../registrar.ts";
 
-/** Nobody can say whose instance this is, so it may not keep a pod. Any other block leaves a running pod alone. */
+/** For these reasons the instance's owner is in doubt, so its pod is stopped. Any other leaves a running pod alone. */
 const DISOWNING: readonly SyncReason[] = ["OwnerMissing", "OwnerMismatch", "IdentityChanged", "DuplicateKey"];
-/** These pass by themselves. */
+/** These reasons are temporary, and need no action from anyone. */
 const PENDING: readonly SyncReason[] = ["KubernetesPending", "RegistrationPending", "NetworkPolicyPending"];
 
 /** Why an instance cannot be brought to its spec. Its owner reads the message. */
@@ -26,8 +26,8 @@ export class BlockedError extends Error {
   }
 
   /**
-   * Whether the instance keeps the share of the quota that it was granted. If a refusal by Kubernetes gave it up, the
-   * owner's instances would pass the last place round for ever, with a status write and an Event at each turn.
+   * Whether the instance keeps the quota that it was granted. It must after a refusal by Kubernetes: otherwise the
+   * owner's next waiting instance would take the quota, be refused and free it again, in an endless loop of writes.
    */
   get keepsGrant(): boolean {
     return this.isPending || this.reason === "Rejected";

@@ -42,7 +42,7 @@ export interface AgentSecret extends Child {
   /** Undefined if the data is not what we wrote. */
   dataDigest: string | undefined;
   tokenDigest: string;
-  /** As OneCLI knows the token. */
+  /** The token's SHA-256, by which OneCLI can be asked whether it still knows the token. */
   tokenHash: string;
 }
 

@@ -11,7 +11,10 @@ import type { Claim } from "./children.ts";
 import { claimsOf } from "./identity.ts";
 import type { Identity } from "./instance.ts";
 
-/** One that the operator did not name comes first: a restore brings it after the operator has made an empty one. */
+/**
+ * The instance's claim for a mount path. Of two, the one that the operator did not name wins: it came from a restore,
+ * after the operator had already made an empty one.
+ */
 export function findClaim(identity: Identity, path: string, caches: Context["caches"]): Claim | undefined {
   const serving = claimsOf({ key: identity.key, ownerLabel: identity.owner.label }, caches)
     .filter(({ mountPath }) => mountPath === path)

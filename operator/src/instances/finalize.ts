@@ -32,7 +32,7 @@ export async function finalize(instance: Instance, context: Context): Promise<vo
   await setFinalizer(instance, false, api.configMaps, caches.instances).catch(ignoreNotFound);
 }
 
-/** From the API server: schedules have a watch of their own, which after an outage may be behind that of instances. */
+/** Asks the API server, because after an outage the cache of schedules may be behind that of instances. */
 async function listSchedules({ name, ownerLabel }: Instance, { api }: Context): Promise<ScheduleReference[]> {
   if (name.length > MAX_LABEL_LENGTH) return []; // Written past the webhook. No label can name it.
   const labelSelector = selectLabels({ [LABEL.type]: TYPE.schedule, [LABEL.instance]: name });

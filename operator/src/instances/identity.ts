@@ -8,7 +8,10 @@ import type { AgentPod } from "./pod.ts";
 
 type Caches = Context["caches"];
 
-/** Of several instances with one key, it is with the one that already uses it, or else with the oldest. */
+/**
+ * Whether the instance may use its key. When several have the same key, as after a copy, the one that already uses it
+ * may, or else the oldest.
+ */
 export function holdsKey(instance: Instance, caches: Caches): boolean {
   if (instance.key === undefined) return false;
   const rivals = caches.instances.by("key", instance.key);
@@ -34,10 +37,10 @@ export function podOf(instance: Instance, caches: Caches): AgentPod | undefined 
 }
 
 export function claimsOf(instance: Pick<Instance, "ownerLabel" | "key">, caches: Caches): Claim[] {
-  return caches.claims.by("key", instance.key ?? "").filter((claim) => belongsTo(claim, instance));
+  return caches.claims.by("key", instance.key).filter((claim) => belongsTo(claim, instance));
 }
 
-/** Holds the webhook's line on ownership, for an instance that may have gone round it. @throws BlockedError */
+/** Repeats the webhook's checks of owner and key, since the webhook can be bypassed. @throws BlockedError */
 export function requireIdentity(instance: Instance, caches: Caches): Identity {
   const { name, uid, owner, ownerFault, key } = instance;
   if (ownerFault) throw new BlockedError(ownerFault.reason, ownerFault.message);

@@ -51,7 +51,7 @@ export class Instance {
 
     this.#specDigest = digest([this.key, rest, binaryData, immutable]);
     this.#statusDigest = digest(status);
-    // Copied, since V8 would keep the whole text alive for a value that was cut from it.
+    // A parsed string can be a slice that keeps the whole YAML text in memory. The clone lets that text go.
     const checked =
       previous && previous.#specDigest === this.#specDigest
         ? { value: previous, faults: previous.faults }

@@ -17,7 +17,7 @@ export interface Circumstances {
   idleTimeoutMs: number;
   /** Undefined unless the pod is Ready. */
   readySinceMs: number | undefined;
-  /** Nobody could renew `last-activity` while no operator served the webhook, so users get time to catch up. */
+  /** Users get time after this to catch up: nobody could renew `last-activity` while no operator served the webhook. */
   leadingSinceMs: number;
   nowMs: number;
 }

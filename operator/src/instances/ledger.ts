@@ -13,9 +13,9 @@ interface Account {
 }
 
 /**
- * What each instance holds of its owner's quota: the larger of what exists and what it was last granted. A grant is
- * made without an await, so parallel reconciles cannot both take the last place, and it outlasts a deleted child, so
- * no newcomer takes the place during a repair. A new leader starts from what exists.
+ * What each instance holds of its owner's quota: the larger of what exists in the cluster and what it was last granted.
+ * Granting is synchronous, so two reconciles cannot both take the last of a quota. A grant outlasts a deleted child, so
+ * that no other instance takes the quota during a repair. A new leader starts from what exists.
  */
 export class Ledger {
   readonly #caches: Context["caches"];
@@ -63,7 +63,7 @@ export class Ledger {
     return undefined;
   }
 
-  /** Leaves the instance with only what exists. */
+  /** Takes the grant back. What exists in the cluster still counts. */
   revoke(name: string): void {
     if (this.#grants.delete(name)) this.#recount(name);
   }

@@ -16,7 +16,9 @@ import type { Instance } from "./instance.ts";
 import { decideIntent, type Intent } from "./intent.ts";
 import { buildStatus, eventFor } from "./status.ts";
 
-/** Returns in how many milliseconds time alone would change the outcome. */
+/**
+ * Returns the milliseconds until the instance must be looked at again even if nothing changes, if there is such a time.
+ */
 export async function reconcileInstance(name: string, context: InstanceContext): Promise<number | undefined> {
   const instance = context.caches.instances.get(name);
   if (!instance) await stopAbandoned(name, context);
@@ -96,7 +98,10 @@ async function stamp(instance: Instance, { api, caches }: Context): Promise<void
   caches.instances.noteWrite(await api.configMaps.patch(instance.name, { metadata }));
 }
 
-/** Stops the pod of a ConfigMap that has lost its type. It is asked for, since the cache may only be behind. */
+/**
+ * Stops the pod of a ConfigMap that is no longer labelled as an instance. The API server must confirm that, since the
+ * cache may only be behind.
+ */
 async function stopAbandoned(name: string, context: Context): Promise<void> {
   const workload = context.caches.workloads.get(name);
   if (workload?.key === undefined || workload.instance !== name || workload.replicas === 0) return;

@@ -55,7 +55,7 @@ export function buildStatus(previous: InstanceStatus | undefined, observation: O
     error: fault?.message,
     startingSince,
     sleepingSince: intent.sleepingSince,
-    // A crash loop is told by the error, and would cause a write each time round.
+    // In a crash loop `error` says what is wrong, and recording each crash would cause a write each time.
     lastCrash: (problem ? undefined : observation.pod?.lastCrash) ?? previous?.lastCrash,
     conditions: setCondition(setCondition(previous?.conditions ?? [], ready, nowMs), synced, nowMs),
   };
@@ -82,7 +82,8 @@ interface Start {
 function followStart(previous: InstanceStatus | undefined, observation: Observation): Start {
   const { intent, workload, pod, nowMs } = observation;
   if (intent.mode !== "run" || !workload?.replicas) return { isReady: false };
-  // After a sleep that was cut short, the old pod may be about to go until its controller has seen the wake.
+  // When a wake follows a sleep closely, the old pod can be Ready and about to be deleted. It counts only once the
+  // StatefulSet's controller has seen the wake.
   const isSettled = workload.revision !== undefined || previous?.currentState === "running";
   if (isSettled && pod?.readySinceMs !== undefined) return { isReady: true };
   const startingSince = previous?.startingSince ?? formatTime(nowMs);
@@ -108,7 +109,7 @@ function summarize({ intent, block, workload, pod }: Observation, isReady: boole
   return block ? { ...failed(block), state: "starting" } : SUMMARIES.starting;
 }
 
-/** What is news in a status: a new fault, the end of one, a crash or a sleep. */
+/** The Event that a new status calls for, if any: a new fault, the end of one, a crash or a sleep. */
 export function eventFor(previous: InstanceStatus | undefined, status: InstanceStatus): EventContent | undefined {
   const [ready, synced] = Object.values(INSTANCE_CONDITION).map((type) => findCondition(status.conditions, type));
   if (status.error !== undefined && status.error !== previous?.error) {

@@ -14,14 +14,14 @@ const CHECK_MS = 15_000;
 /** Keeps each instance's Secret holding a proxy token that OneCLI knows. */
 export class Tokens {
   readonly #context: Context;
-  /** Hashes, as of the last check. */
+  /** Hashes of the tokens that OneCLI did not know at the last check. */
   #unknown = new Set<string>();
 
   constructor(context: Context) {
     this.#context = context;
   }
 
-  /** Nothing tells of a restored database, so OneCLI is asked again and again. While it knows all, nothing is written. */
+  /** Polls OneCLI for tokens that it does not know, as after a restore of its database, which nothing announces. */
   startChecking(onUnknown: (secret: AgentSecret) => void): void {
     const { caches, createQueue, logger, registrar } = this.#context;
     const reconcile = async (): Promise<number> => {
@@ -64,7 +64,8 @@ export class Tokens {
       this.#unknown.delete(current.tokenHash);
       return current.tokenDigest;
     }
-    // An apply would leave the keys that someone added, each of which becomes a variable, and a restored owner reference.
+    // Delete an edited or restored Secret first. An apply would keep the keys that someone added, which become
+    // variables in the pod, and the reference to a former ConfigMap.
     if (current && (current.dataDigest === undefined || current.controllerUid !== identity.uid)) {
       await deleteAll([current], api.secrets, caches.secrets);
     }

@@ -1,4 +1,5 @@
-// Kubernetes leaves a command running when its exec connection ends, as it does with the leader that made it.
+// When a leader stops, its exec connections end, but Kubernetes leaves their commands running. The next leader stops
+// them when their time is up.
 import { podNameOf } from "@humr/crds/names";
 import type { OwnerLabel } from "@humr/crds/owner";
 import type { Run } from "@humr/crds/schedule-status";

@@ -37,7 +37,7 @@ export interface Situation {
 
 export interface Plan {
   status: ScheduleStatus;
-  /** To start only once the status is stored, under a precondition. That is why no occurrence runs twice. */
+  /** Start it only after the status is stored under a precondition, so that no occurrence runs twice. */
   start?: Run;
   /** The runs that this status is the first to show as ended. */
   ended: Run[];
@@ -86,8 +86,8 @@ export function planSchedule(situation: Situation): Plan {
 }
 
 /**
- * In place of a plan whose `start` has to wait. What is due stays due, so it is not lost with the leader, and is made
- * up for as after any other delay.
+ * The plan for a schedule whose run is due but has no slot yet. The run stays due in the status, so that a new leader
+ * still finds it, and it starts late as after any other delay.
  */
 export function planWait(situation: Situation): Plan {
   const { status, now } = situation;
@@ -145,7 +145,7 @@ function trim(history: Run[]): Run[] {
 
 function summarize({ readiness, status, now }: Situation, history: Run[]): ScheduleStatus {
   const isTimed = !readiness.blocker && readiness.spec.enabled;
-  // This leader's clock may be behind the last one's.
+  // The next run comes after all in the history, even if this leader's clock is behind the last leader's.
   const handled = history
     .filter(({ trigger }) => trigger !== "request")
     .map(({ scheduledAt }) => Date.parse(scheduledAt));
@@ -165,7 +165,10 @@ function summarize({ readiness, status, now }: Situation, history: Run[]): Sched
   };
 }
 
-/** A run ends after those that were skipped because of it, though it is listed below them. */
+/**
+ * Passes over runs that were skipped for overlap: they are listed as newer, but the run that they overlapped ended
+ * last.
+ */
 function findLastResult(history: Run[]): string | undefined {
   return history.find((run) => !isRunning(run) && run.reason !== OVERLAP.reason)?.result;
 }

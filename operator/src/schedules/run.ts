@@ -107,7 +107,7 @@ function findTemplate({ caches }: Context, { spec }: Instance): TemplateSpec | O
   return template ?? failed("TemplateNotFound", `The template ${spec.templateName} is missing or not valid.`);
 }
 
-/** An exec goes by name, and names are reused, so the cache's word is confirmed with the API server. */
+/** An exec addresses a pod by name, and names are reused, so the API server must confirm what the cache says. */
 async function isServing({ api, caches, logger }: Context, instance: Instance): Promise<boolean> {
   const name = podNameOf(instance.name);
   const isOurs = (pod: AgentPod | undefined): boolean => pod?.readySinceMs !== undefined && belongsTo(pod, instance);

@@ -29,7 +29,7 @@ function readContent(configMap: Stored<ConfigMap>, previous?: Schedule): Schedul
   const read = digest([metadata.uid, instanceName, data?.[SPEC_KEY], Object.keys(binaryData), immutable]);
   if (previous?.content.digest === read) return previous.content;
   const { value, faults } = checkSchedule(configMap);
-  // Copied, since V8 would keep the whole text alive for a value that was cut from it.
+  // A parsed string can be a slice that keeps the whole YAML text in memory. The clone lets that text go.
   if (!value) return structuredClone({ digest: read, fault: describeFindings(faults) });
   const { enabled, type, cron, rrule, start, timezone, quietHours } = value.spec;
   return structuredClone({ digest: read, spec: { enabled, type, cron, rrule, start, timezone, quietHours } });

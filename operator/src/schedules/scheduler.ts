@@ -116,7 +116,9 @@ class Scheduler {
     for (const { metadata } of schedules) this.#queue.add(metadata.name, "bulk");
   }
 
-  /** One schedule more or less matters to the others only at the limit. */
+  /**
+   * Adding or deleting a schedule affects the owner's others only at the quota's limit, so only then are they queued.
+   */
   #recountQuota(ownerLabel: OwnerLabel | undefined): void {
     if (ownerLabel === undefined) return;
     const siblings = this.#schedules.by("ownerLabel", ownerLabel);

@@ -21,7 +21,7 @@ export async function mutate({ object, oldObject }: Request, rights: Rights): Pr
   if (oldObject && isOurs(oldObject))
     return isWholeReplacement(object, oldObject) ? { changed: keepStamps(object, oldObject) } : {};
 
-  // Only here can a stamp of the caller's be told from one of ours.
+  // Checked here, because by the time of `validate` the caller's stamps look just like ours.
   const supplied = Object.entries(stampsOf(object)).find(([, value]) => value !== undefined)?.[0];
   if (supplied) await rights.requireAdmin(`${supplied} is set by Humr. Leave it out.`);
   const ownership = ownerStamp(object, rights.subject);
@@ -47,7 +47,10 @@ function ownerStamp({ metadata }: Reviewed, caller: Subject | undefined): Return
   return subject ? ownerMetadata(subject) : undefined;
 }
 
-/** As from `kubectl replace` with the file that made the object: it has no stamp. A schedule has only one to lack. */
+/**
+ * Whether an update looks like `kubectl replace` with the original file, which has none of our stamps. An instance must
+ * lack several, or removing one on purpose would look the same. A schedule may have only one to lack.
+ */
 function isWholeReplacement(object: Reviewed, old: Reviewed): boolean {
   const count = (each: Reviewed): number => Object.values(stampsOf(each)).filter((value) => value !== undefined).length;
   const lacksSubject = object.metadata.annotations?.[ANNOTATION.subject] === undefined;

@@ -3,7 +3,7 @@ import { z } from "zod";
 const strings = z.record(z.string(), z.string());
 
 const configMapSchema = z.object({
-  // Loose, since all of it counts towards the object's size.
+  // Unknown fields are kept, because they count towards the object's size.
   metadata: z.looseObject({
     name: z.string().optional(),
     generateName: z.string().optional(),

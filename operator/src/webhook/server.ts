@@ -11,9 +11,9 @@ import { buildResponse, DeniedError, reviewSchema, type Admission, type Request 
 import { Rights } from "./rights.ts";
 import { validate } from "./validate.ts";
 
-/** Two ConfigMaps of 1 MiB, as JSON can swell them. */
+/** Room for the old and the new ConfigMap, of 1 MiB each before JSON's escapes. */
 const MAX_BODY_BYTES = 8 * 1024 * 1024;
-/** Nearly every review is smaller, and one on every connection fits in memory. */
+/** A body up to this size is always read: nearly every review fits, and memory holds one for every connection. */
 const SMALL_BODY_BYTES = 64 * 1024;
 const MAX_LARGE_BYTES = 64 * 1024 * 1024;
 /** The API server itself gives up after this long. */

@@ -8,7 +8,7 @@ import { isOldChild, type Leftover } from "./old-children.ts";
 import type { Handover, Step } from "./step.ts";
 
 const STOP_TIMEOUT_MS = 120_000;
-/** For the operator's watch to bring it the claims' labels. Without them it would make empty claims. */
+/** How long to wait for the operator to see the claims' new labels. Until it has, it would make empty claims. */
 const CLAIMS_SEEN_MS = 1000;
 const PAUSE_MS = 400;
 const MAX_ATTEMPTS = 5;
@@ -34,7 +34,7 @@ export async function carryOut(step: Step, target: Target): Promise<void> {
   const { template, claims = [], handover } = step;
   if (template) await kube.collection(agentTemplates, namespace).create(template, { dryRun });
   if (step.leftovers) {
-    // Nothing is taken from an instance that could not be handed over.
+    // A dry run first, so that an instance whose handover would be refused keeps its old pod and claims.
     if (handover) await handOver(handover, { ...target, dryRun: true });
     for (const { name, metadata } of claims) {
       await kube.collection(volumeClaims, namespace).patch(name, { metadata }, { dryRun });
@@ -43,7 +43,7 @@ export async function carryOut(step: Step, target: Target): Promise<void> {
     await Promise.all([removeLeftovers(step.item.name, step.leftovers, target), sleep(CLAIMS_SEEN_MS)]);
     if (handover) await handOver(handover, target);
   } else if (handover) {
-    // The webhook refuses a schedule's new spec while its instance has no owner, as it has none after a dry run.
+    // A dry run leaves the instance without an owner, and the webhook would then refuse the schedule's new spec.
     await handOver(dryRun ? { ...handover, spec: undefined } : handover, target);
   }
 }

@@ -35,7 +35,9 @@ export function parseMapping(text: string): Map<string, Subject> {
   return subjects;
 }
 
-/** By its first line that is no comment. A table's title may hold a colon too, but then a heading follows. */
+/**
+ * Whether the text is YAML or JSON, judged by its first line. A table whose title has a colon is told by its heading.
+ */
 function isMap(text: string): boolean {
   const lines = splitLines(text).filter((line) => !/^\s*(#|$)/.test(line));
   const looksSo = /^\s*(---|%YAML|[{[]|- |["']?[\w.-]+["']?\s*:(\s|$))/.test(lines[0] ?? "");
@@ -92,7 +94,7 @@ function findHeading(lines: string[]): Layout | undefined {
   return undefined;
 }
 
-/** Beside "instance", a column "name" is likely a person's; beside "sub", so is "owner". */
+/** Of several matching headings, picks the `preferred` one. A column "name" or "owner" may hold people's names. */
 function findColumn(cells: string[], heading: RegExp, preferred: string): number {
   const best = cells.findIndex((cell) => heading.test(cell) && cell.toLowerCase().startsWith(preferred));
   return best >= 0 ? best : cells.findIndex((cell) => heading.test(cell));

@@ -29,8 +29,8 @@ interface Givens {
 }
 
 /**
- * An instance that was made here is none of our business, even if it reuses an old name. One that an admin has
- * labelled by hand still has its old StatefulSet.
+ * Whether the instance was created on this platform, and so needs no adoption, even if it reuses an old name. One that
+ * an admin has only labelled by hand still has its old StatefulSet.
  */
 function isNative({ metadata }: Stored<ConfigMap>, survey: Survey): boolean {
   const workload = survey.workloads.get(metadata.name)?.metadata;

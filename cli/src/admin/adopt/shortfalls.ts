@@ -18,7 +18,9 @@ function demandOfConfigMap(configMap: ConfigMap, specOf: (name: string) => Templ
   return demandOf(specOf(oldTemplateName(configMap) ?? ""), !isHibernated);
 }
 
-/** One person often gets all that a team had, which is more than a user's quota. Sizes are the templates'. */
+/**
+ * Warns of owners who would be past their quota, as when one person gets all that a team had. Sizes are the templates'.
+ */
 export function findShortfalls(
   survey: Survey,
   plan: Plan,

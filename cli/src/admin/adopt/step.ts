@@ -70,7 +70,7 @@ export function buildHandover(
 export const describeRewrite = (handover: Handover | undefined): string[] =>
   handover?.spec === undefined ? [] : [`Rewrite ${SPEC_KEY}`];
 
-/** A tool that made the object still thinks it its own. */
+/** A note if Helm, Flux or Argo CD made the object, since that tool will go on managing it. */
 export function findManager({ labels = {}, annotations = {} }: Metadata): string[] {
   const manager = [
     ["Helm", annotations["meta.helm.sh/release-name"]],

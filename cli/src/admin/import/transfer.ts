@@ -27,7 +27,7 @@ interface Candidate<Input> {
   source: string;
   translation: Translation<Input>;
   create: (input: Input) => Promise<{ id: string }>;
-  /** Says where it will apply. */
+  /** The report's line for it. */
   describe: (input: Input) => string;
 }
 
@@ -42,7 +42,10 @@ async function bring<Input>(scope: Scope, candidate: Candidate<Input>): Promise<
   return { item: { ...item, outcome: "imported", changes: [describe(input)] }, id: entry.id };
 }
 
-/** Of two credentials for one place the newer is sent, and all rows of a transaction would be of the same age. */
+/**
+ * Gives each imported row a time of its own. Of two credentials for one destination the newer is sent, and by default
+ * all rows of a transaction have the same time.
+ */
 async function keepOrder(
   { db, owner }: Scope,
   table: "secrets" | "connections",

@@ -62,7 +62,8 @@ export function translateConnection(
     refreshToken: tokens.refresh_token || undefined,
     expiresIn: tokens.expires_at ? Math.max(tokens.expires_at - Date.now() / 1000, 0) : undefined,
     scopes: row.scopes ?? [],
-    // Upstream does not keep the provider's id of the account. With this one, no connection made here is replaced.
+    // Upstream does not keep the provider's id of the account. A made-up one keeps this from replacing an existing
+    // connection.
     accountId: `imported:${row.id}`,
     label: [row.label, username, email].find((text) => typeof text === "string" && text.trim()) ?? row.provider,
   };

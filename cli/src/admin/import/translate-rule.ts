@@ -12,7 +12,7 @@ export function translateRule(row: Row<"policy_rules">): Translation<RuleInput> 
   if (/[/\s]/.test(hostPattern)) {
     return skip("Its host holds a slash or a space, so it never matched. If it should, its owner adds it anew.");
   }
-  // Rules here do not see the query. Without it one that restricts covers more, which errs on the safe side.
+  // Our rules do not match queries. Dropping the query makes a restricting rule cover more, which is the safe side.
   const hasQuery = action !== "allow" && row.path_pattern?.includes("?") === true;
   const pathPattern = hasQuery ? row.path_pattern?.replace(/\?.*/s, "") : row.path_pattern;
   const limit = { rateLimit: row.rate_limit, rateLimitWindow: row.rate_limit_window };

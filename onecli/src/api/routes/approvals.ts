@@ -23,7 +23,8 @@ export const approvalRoutes: Routes<OwnerCall> = {
       const unknown = pending.filter(({ id }) => !known.has(id));
       return unknown.length > 0 || pending.length < known.size ? unknown : undefined;
     });
-    // The SDK excludes a request for as long as its callback runs, even an expired one, and polls again at once.
+    // The SDK excludes a request while its callback runs, even once it has expired, which makes each poll return at
+    // once. The pause keeps that from becoming a busy loop.
     if (wait > 0 && requests?.length === 0) await sleep(POLL_SPACING_MS);
     return { requests: requests ?? [], timeoutSeconds: config.APPROVAL_TIMEOUT_SECONDS };
   },
