@@ -52,10 +52,11 @@ export const gatewaySettings = z
     API_READS_PER_MINUTE: setting.count.default(12_000),
     API_WRITES_PER_MINUTE: setting.count.default(600),
     CONNECTIONS_PER_USER: setting.count.default(256),
-    FAIR_REQUESTS_PER_SECOND: setting.count.default(1000),
     /** For each replica. */
     MAX_CONNECTIONS: setting.count.default(4096),
-    ANONYMOUS_REQUESTS_PER_SECOND: setting.count.default(500),
+    /** Accepted for compatibility. They have no effect, since the fair queue has no rate. */
+    FAIR_REQUESTS_PER_SECOND: setting.count.optional(),
+    ANONYMOUS_REQUESTS_PER_SECOND: setting.count.optional(),
   })
   .refine((config) => !config.TLS_CERT_FILE === !config.TLS_KEY_FILE, {
     path: ["TLS_KEY_FILE"],

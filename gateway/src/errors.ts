@@ -63,6 +63,14 @@ export function notFound(kind: string): ApiError {
   return new ApiError("NotFound", `There is no such ${kind}.`);
 }
 
+export function rateLimited(message: string, retryAfterSeconds = 1): ApiError {
+  return new ApiError("RateLimited", message, { retryAfterSeconds });
+}
+
+export function unreadableAddress(): ApiError {
+  return new ApiError("InvalidInput", "The request's address cannot be read.");
+}
+
 export function loginEnded(): ApiError {
   return new ApiError("LoginRequired", "Your login has ended. Log in again.");
 }

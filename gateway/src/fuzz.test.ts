@@ -1,8 +1,9 @@
 // Properties of the parsers and matchers that read what users and agents send.
 // FUZZ_RUNS multiplies the number of runs, and FUZZ_SEED makes another.
 import { validateHeaderValue } from "node:http";
+import { stringify } from "csv-stringify/sync";
 import * as fc from "fast-check";
-import { csvCell } from "./api/audit-csv.ts";
+import { CSV_FORMAT } from "./api/audit-csv.ts";
 import { Cookies } from "./auth/cookies.ts";
 import { parseReturnTo } from "./auth/flows.ts";
 import { ApiError } from "./errors.ts";
@@ -16,6 +17,7 @@ import { wantsTable } from "./kube-api/table.ts";
 import { buildSelector, VIEWS } from "./kube-api/views.ts";
 import { headersForAgent, headersForUser } from "./relay/headers.ts";
 
+const csvCell = (value) => stringify([[value]], { ...CSV_FORMAT, eof: false });
 const ORIGIN = "https://humr.test";
 const prefix = "/api/instances/notes/relay";
 const mount = { publicUrl: new URL(ORIGIN), prefix, path: "/docs/page" };

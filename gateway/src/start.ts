@@ -3,11 +3,11 @@ import { Router, type Express } from "express";
 import { exportAudit } from "./api/audit-csv.ts";
 import type { Services } from "./api/context.ts";
 import { trpcHandler } from "./api/handler.ts";
+import { createApp } from "./app.ts";
 import { createAuth, type Auth } from "./auth/auth.ts";
 import { Changes } from "./changes.ts";
 import type { GatewayConfig } from "./config.ts";
 import { startDatabase } from "./database.ts";
-import { createApp } from "./http/app.ts";
 import { listen, type Ports } from "./http/server.ts";
 import { webRoutes } from "./http/web.ts";
 import { Admission } from "./limits/admission.ts";
@@ -34,21 +34,22 @@ export async function startGateway(config: GatewayConfig, service: Service, webD
     instances: instanceKeys(cluster),
     providers: config.OAUTH_PROVIDERS,
   };
-  const app = await createGatewayApp(auth, services, service, webDirectory);
+  const admission = new Admission(config, services);
+  const app = await createGatewayApp({ auth, admission }, services, service, webDirectory);
   const routes = await startRawRoutes({ ...services, config, service });
   await auth.verifier.prepare(service.logger);
-  return listen(config, service, { admission: new Admission(config, services), routes, app });
+  return listen(config, service, { admission, routes, app });
 }
 
 /** Everything that Express serves. */
 export async function createGatewayApp(
-  auth: Auth,
+  { auth, admission }: { auth: Auth; admission: Admission },
   services: Services,
   service: Service,
   webDirectory: string,
 ): Promise<Express> {
   const dispatcher = await createProviderDispatcher(auth.config, service);
-  return createApp(auth, service, [
+  return createApp(auth, admission, service, [
     Router().use("/api/trpc", trpcHandler(services, service)).get("/api/audit.csv", exportAudit(services)),
     oauthRoutes({ ...services, auth, dispatcher }),
     await webRoutes(webDirectory),

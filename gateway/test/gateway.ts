@@ -76,9 +76,10 @@ async function startReplica(config, { suspended, instances, webDirectory, routes
     instances: keysOf(instances),
     providers: config.OAUTH_PROVIDERS,
   };
-  const app = await createGatewayApp(auth, services, service, webDirectory);
+  const admission = new Admission(config, services);
+  const app = await createGatewayApp({ auth, admission }, services, service, webDirectory);
   const ports = await listen(config, service, {
-    admission: new Admission(config, services),
+    admission,
     routes: [whoami(auth), ...routes({ ...services, config, service })],
     app,
   });

@@ -1,7 +1,4 @@
 {{- define "humr.gatewaySpec" -}}
-# Below this size V8 makes no full collection. It would make one for every few hundred API calls, and each delays all
-# users. Nor does it shrink the heap in a lull, only to regrow it for minutes. NODE_OPTIONS accepts neither flag.
-command: [node, --initial-old-space-size=128, --no-memory-reducer, /opt/humr/humr.js]
 args: [gateway]
 serviceAccountName: {{ .Release.Name }}-gateway
 env:

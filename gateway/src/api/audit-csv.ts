@@ -1,4 +1,5 @@
 import { pipeline } from "node:stream/promises";
+import { stringify, type Options } from "csv-stringify/sync";
 import type { RequestHandler, Response } from "express";
 import { parseQuery } from "../http/query.ts";
 import { listAudit, listAuditSchema, type AuditEntry, type AuditPage } from "../onecli/audit.ts";
@@ -10,8 +11,6 @@ const COLUMNS = [
   ...["credentialId", "ruleId", "action", "actor", "targetId", "targetName"],
   ...["instanceName", "credentialIds", "credentialNames", "ruleName", "count", "details"],
 ];
-/** Without it, Excel reads the file in the system's code page. */
-const BYTE_ORDER_MARK = "\uFEFF";
 
 const SEPARATORS = /[;\t\r\n]/g;
 /** Matches a whole run of blanks, with or without a sign after it, so that no run is read twice. */
@@ -20,16 +19,18 @@ const CELL_START = /[;\t\r\n][\s"]*([=+\-@＝＋－＠]?)/g;
 type Cell = string | number | null | undefined;
 
 /**
- * An apostrophe keeps a spreadsheet from reading text as a formula. It also goes after a semicolon, tab or line break,
- * where a spreadsheet that does not split at commas would begin a new cell.
+ * An apostrophe keeps a spreadsheet from reading text as a formula. The writer's `escape_formulas` covers only the start
+ * of a cell, but a spreadsheet that does not split at commas begins a new one after a semicolon, tab or line break.
  */
-export function csvCell(value: Cell): string {
-  if (typeof value !== "string") return String(value ?? "");
-  const inert = `;${value}`.replace(CELL_START, (run, sign) => (sign ? run.replace(SEPARATORS, "$&'") : run)).slice(1);
-  return `"${inert.replaceAll('"', '""')}"`;
+function escapeFormulas(text: string): string {
+  return `;${text}`.replace(CELL_START, (run, sign) => (sign ? run.replace(SEPARATORS, "$&'") : run)).slice(1);
 }
 
-const csvRow = (cells: readonly Cell[]): string => `${cells.map(csvCell).join(",")}\r\n`;
+export const CSV_FORMAT: Options = {
+  record_delimiter: "windows",
+  quoted_string: true,
+  cast: { string: escapeFormulas },
+};
 
 function cellsOf(entry: AuditEntry): Record<string, Cell> {
   if (entry.kind === "change") return { ...entry, details: entry.details.join("; ") };
@@ -43,9 +44,8 @@ function cellsOf(entry: AuditEntry): Record<string, Cell> {
   };
 }
 
-function entryRow(entry: AuditEntry): string {
-  const cells = cellsOf(entry);
-  return csvRow(COLUMNS.map((column) => cells[column]));
+function toCsv({ entries }: AuditPage, options?: Options): string {
+  return stringify(entries.map(cellsOf), { ...CSV_FORMAT, columns: COLUMNS, ...options });
 }
 
 async function sendCsv(read: (cursor: string | null) => Promise<AuditPage>, response: Response): Promise<void> {
@@ -53,10 +53,11 @@ async function sendCsv(read: (cursor: string | null) => Promise<AuditPage>, resp
   let page = await read(null);
   response.attachment("humr-activity.csv");
   await pipeline(async function* () {
-    yield BYTE_ORDER_MARK + csvRow(COLUMNS) + page.entries.map(entryRow).join("");
+    // Without a byte-order mark, Excel reads the file in the system's code page.
+    yield `\uFEFF${toCsv(page, { header: true })}`;
     while (page.nextCursor !== null) {
       page = await read(page.nextCursor);
-      yield page.entries.map(entryRow).join("");
+      yield toCsv(page);
     }
   }, response);
 }
@@ -67,9 +68,9 @@ export function exportAudit(services: Services): RequestHandler {
     const caller = await services.authenticator.authenticate(request);
     await services.limits.spend(caller, "write");
     const filter = parseQuery(listAuditSchema, request);
-    const giveBack = services.limits.takePlace(caller, "exports");
+    const release = services.limits.acquire(caller, "exports");
     const read = (cursor: string | null): Promise<AuditPage> =>
       listAudit({ ...services, caller }, { ...filter, limit: PAGE_SIZE, cursor });
-    await sendCsv(read, response).finally(giveBack);
+    await sendCsv(read, response).finally(release);
   };
 }

@@ -1,7 +1,7 @@
 import type { OAuthProvider } from "@humr/lib/oauth-providers";
 import type { Authenticator, Caller } from "../auth/authenticator.ts";
 import type { Changes } from "../changes.ts";
-import type { Holding } from "../limits/holding.ts";
+import type { MemoryBudget } from "../limits/memory-budget.ts";
 import type { Limits } from "../limits/limits.ts";
 import type { OnecliClient } from "../onecli/client.ts";
 import type { InstanceKeys } from "../onecli/scope.ts";
@@ -21,5 +21,5 @@ export interface Services {
 export interface Context extends Services {
   caller: Caller;
   /** Shared by the calls of a batch. */
-  holding: Holding;
+  memory: MemoryBudget;
 }

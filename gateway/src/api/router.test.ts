@@ -2,14 +2,16 @@ import { query } from "@humr/lib/test/postgres";
 import { eventually } from "@humr/lib/test/support";
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from "@jest/globals";
 import { createTRPCClient, httpBatchLink } from "@trpc/client";
+import { stringify } from "csv-stringify/sync";
 import { request } from "undici";
 import { Browser, PUBLIC_URL } from "../../test/browser.ts";
 import { createRig, newUser } from "../../test/gateway.ts";
 import { startOnecli } from "../../test/onecli.ts";
 import { TOPICS } from "../changes.ts";
-import { csvCell } from "./audit-csv.ts";
+import { CSV_FORMAT } from "./audit-csv.ts";
 import { appRouter } from "./router.ts";
 
+const csvCell = (value) => stringify([[value]], { ...CSV_FORMAT, eof: false });
 const VALUE = "value-that-nobody-may-see-again";
 const CREDENTIAL = { name: "Key", value: VALUE, hostPattern: "api.example.test" };
 

@@ -25,7 +25,7 @@ export async function* streamChanges(context: Context, closed?: AbortSignal): As
   try {
     if (closed?.aborted) return;
     closed?.addEventListener("abort", () => stop.abort());
-    untilStopped(limits.takePlace(caller, "subscriptions"));
+    untilStopped(limits.acquire(caller, "subscriptions"));
     untilStopped(changes.subscribe(caller.owner, note));
     untilStopped(() => wake());
     untilStopped(

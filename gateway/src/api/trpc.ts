@@ -48,23 +48,24 @@ const trpc = initTRPC
 export const router = trpc.router;
 
 /** Counts an answer against the caller's limits. That of a change is never refused, since the change has been made. */
-function weigh({ limits, caller, holding }: Context, type: string, data: unknown): void {
+function countAnswer({ limits, caller, memory }: Context, type: string, data: unknown): void {
   const bytes = Buffer.byteLength(JSON.stringify(data ?? null));
-  limits.spendOnSize(caller, "read", bytes);
-  if (type === "mutation") holding.add(bytes);
-  else holding.take(bytes);
+  limits.chargeForSize(caller, "read", bytes);
+  if (type === "mutation") memory.charge(bytes);
+  else memory.take(bytes);
 }
 
 /** Holds each call, batched or not, to the caller's limits, and gives our errors their codes. */
 export const procedure = trpc.procedure.use(async ({ ctx, type, path, batchIndex, meta, next }) => {
-  const { limits, caller, holding } = ctx;
+  const { limits, caller, memory } = ctx;
   try {
-    const result = await limits.inSlot(caller, path, async () => {
-      if (batchIndex > 0) await limits.waitForTurn(caller, "call");
+    const result = await limits.runBounded(caller, path, async () => {
+      // The first call of a batch runs in the turn of the request itself.
+      if (batchIndex > 0) await limits.waitForTurn(caller);
       await limits.spend(caller, type === "mutation" ? "write" : "read");
-      holding.take(0);
+      memory.take(0); // Refuses before any work if the budget is already exceeded.
       const outcome = await next();
-      if (outcome.ok) weigh(ctx, type, outcome.data);
+      if (outcome.ok) countAnswer(ctx, type, outcome.data);
       return outcome;
     });
     if (!result.ok && result.error.code === "INTERNAL_SERVER_ERROR") throw result.error.cause ?? result.error;

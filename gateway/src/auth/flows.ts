@@ -83,8 +83,6 @@ export class Flows {
   }
 }
 
-export const loginPath = (returnTo: string): string => `/auth/login?returnTo=${encodeURIComponent(returnTo)}`;
-
 /** The path to go back to, if it is a page on our origin. Anything else gives the fallback. */
 export function parseReturnTo(wanted: string | undefined, origin: string, fallback = "/"): string {
   const url = wanted ? URL.parse(wanted, origin) : null;

@@ -1,10 +1,10 @@
 import { InvalidTokenError, OAuthError } from "@humr/lib/oidc/errors";
 import { Router, type Request, type Response } from "express";
 import { ApiError, misconfigured, reportError } from "../errors.ts";
-import { sendPage } from "../http/page.ts";
+import { loginPath, sendPage } from "../http/page.ts";
 import { queryText } from "../http/query.ts";
 import { SESSION_COOKIE } from "./cookies.ts";
-import { loginPath, parseReturnTo, type Flow } from "./flows.ts";
+import { parseReturnTo, type Flow } from "./flows.ts";
 import { buildLogin } from "./logins.ts";
 import { randomSecret } from "./secrets.ts";
 import type { Auth } from "./auth.ts";

@@ -2,11 +2,11 @@ import { backoffMs, sleep } from "@humr/lib/async";
 import { UnsealError, type Keyring } from "@humr/lib/keyring";
 import { GRANT_LOST_CODES, OAuthError } from "@humr/lib/oidc/errors";
 import type { Tokens } from "@humr/lib/oidc/token-endpoint";
+import DataLoader from "dataloader";
 import { sql } from "kysely";
 import { z } from "zod";
 import { databaseFailed, type Database } from "../database.ts";
 import { misconfigured, unavailable } from "../errors.ts";
-import { gather } from "../limits/gather.ts";
 import { randomSecret, sha256 } from "./secrets.ts";
 
 const MAX_SESSIONS_PER_USER = 100;
@@ -15,8 +15,8 @@ const REFRESH_AHEAD_MS = 30_000;
 const LEASE_SECONDS = 30;
 const WAIT_FOR_OTHER_REPLICA_MS = 12_000;
 const SAVE_ATTEMPTS = 5;
-/** Anyone can send a cookie, so cookies share their queries, and a flood of junk costs one in this time. */
-const LOOK_UP_EVERY_MS = 20;
+/** Lookups within this time share one query, so that a flood of made-up cookies cannot flood the database. */
+const LOOKUP_BATCH_MS = 20;
 /** For issuers that do not say how long their tokens last. */
 const DEFAULT_ACCESS_SECONDS = 60;
 const DEFAULT_REFRESH_SECONDS = 14 * 24 * 60 * 60;
@@ -131,19 +131,23 @@ export class Sessions {
     }
   }
 
-  readonly #findRow = gather(LOOK_UP_EVERY_MS, async (ids) => {
-    const rows = await this.#database
-      .selectFrom("sessions")
-      .select(["id", "sub", "sid", "tokens"])
-      .where(sql<boolean>`id = any(${ids})`)
-      .where("expires_at", ">", new Date())
-      .execute()
-      .catch(databaseFailed);
-    return new Map(rows.map((row) => [row.id, row]));
-  });
+  readonly #rows = new DataLoader(
+    async (ids: readonly string[]) => {
+      const rows = await this.#database
+        .selectFrom("sessions")
+        .select(["id", "sub", "sid", "tokens"])
+        .where(sql<boolean>`id = any(${ids})`)
+        .where("expires_at", ">", new Date())
+        .execute()
+        .catch(databaseFailed);
+      const byId = new Map(rows.map((row) => [row.id, row]));
+      return ids.map((id) => byId.get(id));
+    },
+    { cache: false, batchScheduleFn: (load) => setTimeout(load, LOOKUP_BATCH_MS) },
+  );
 
   async #read(id: string): Promise<Session | undefined> {
-    const row = await this.#findRow(id);
+    const row = await this.#rows.load(id);
     if (!row) return undefined;
     try {
       const stored = storedSchema.parse(JSON.parse(this.#keyring.open(row.tokens, ["sessions", row.sub, id])));

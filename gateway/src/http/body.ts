@@ -1,7 +1,6 @@
 import type { IncomingMessage } from "node:http";
 import { finished } from "node:stream";
 import { ApiError } from "../errors.ts";
-import type { Holding } from "../limits/holding.ts";
 
 export const BODY_TIMEOUT_MS = 15_000;
 
@@ -10,16 +9,21 @@ export function tooSlow(): ApiError {
 }
 
 /**
- * The whole body. What follows a refusal is discarded, so that a client that is still sending gets to read it.
+ * Reads the whole body, and asks `memory` before each allocation. After a refusal the rest is discarded and the
+ * connection stays open, so that a client that is still sending can read the answer.
  * @throws ApiError TooLarge, TooSlow, RateLimited or InvalidInput
  */
-export async function readBytes(request: IncomingMessage, maxBytes: number, holding: Holding): Promise<Buffer> {
+export async function readBytes(
+  request: IncomingMessage,
+  maxBytes: number,
+  memory: { take(bytes: number): void },
+): Promise<Buffer> {
   const tooLarge = (): ApiError => new ApiError("TooLarge", `A request may hold ${maxBytes / 1024} KiB.`);
   const declared = Number(request.headers["content-length"] ?? 0);
   if (declared > maxBytes) throw tooLarge();
 
   const { promise: ended, resolve, reject } = Promise.withResolvers<undefined>();
-  // One buffer, since a list of chunks would take far more room than its bytes if they came one by one.
+  // One buffer and not a list of chunks, whose overhead would go uncounted if a client sent a byte at a time.
   let body = Buffer.alloc(0);
   let length = 0;
   function append(chunk: Buffer): void {
@@ -27,7 +31,7 @@ export async function readBytes(request: IncomingMessage, maxBytes: number, hold
     if (needed > maxBytes) throw tooLarge();
     if (needed > body.length) {
       const size = Math.min(maxBytes, declared || 2 * needed);
-      holding.take(size - body.length);
+      memory.take(size - body.length);
       body = Buffer.concat([body], size);
     }
     length += chunk.copy(body, length);

@@ -17,7 +17,9 @@ a, button { display: inline-block; padding: .5rem 1rem; border: 0; border-radius
 
 const escapeHtml = (text: string): string => text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
 
-/** A page with one message and one way on, for the moments when the UI is not loaded. */
+export const loginPath = (returnTo: string): string => `/auth/login?returnTo=${encodeURIComponent(returnTo)}`;
+
+/** A page with one message and one button, for when the UI is not loaded. */
 export function sendPage(response: Response, page: Page): void {
   response.type("html").send(renderPage(page, styleNonce(response)));
 }

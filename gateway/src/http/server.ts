@@ -1,11 +1,11 @@
-import { createServer, type IncomingMessage, type RequestListener, type Server, type ServerResponse } from "node:http";
+import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
 import { createServer as createTlsServer } from "node:https";
 import type { Duplex } from "node:stream";
 import type { Service } from "@humr/lib/service";
 import { followCertificate } from "@humr/lib/tls";
+import type { Express, Request, Response } from "express";
 import type { GatewayConfig } from "../config.ts";
-import { notFound, reportError } from "../errors.ts";
-import type { Admission } from "../limits/admission.ts";
+import { notFound, reportError, unreadableAddress } from "../errors.ts";
 import { answerError, refuseUpgrade } from "./answer-error.ts";
 import type { Client } from "./client.ts";
 import { CompactRequest } from "./compact-request.ts";
@@ -23,7 +23,7 @@ const MAX_HEADER_BYTES = 32 * 1024;
 const MAX_HEADER_FIELDS = 200;
 
 /**
- * Handles requests ahead of Express: no body is parsed, no header is set, and nobody has been refused yet.
+ * Handles requests ahead of Express. No body has been read and no header set, and the route must authenticate.
  * A rejection is logged and answered as an ApiError; `upgrade` must not reject once it has written to the socket.
  */
 export interface RawRoute {
@@ -38,12 +38,19 @@ export interface Ports {
   tlsPort: number | undefined;
 }
 
+/** Every request waits once, in one of the two ways, before any work is done for it. */
+export interface Gate {
+  connections: { follow(server: Server): void };
+  waitAsUser(request: IncomingMessage, client: Client): Promise<void>;
+  waitAsAnonymous(request: IncomingMessage, client: Client): Promise<void>;
+}
+
 interface Handlers {
-  admission: Admission;
+  admission: Gate;
   /** The first that matches is used. */
   routes: readonly RawRoute[];
-  /** Gets every other request. */
-  app: RequestListener;
+  /** Gets every other request, and must have it wait at the gate itself. */
+  app: Express;
 }
 
 /** Serves over HTTP and, given a certificate, over HTTPS too. */
@@ -51,29 +58,38 @@ export async function listen(config: GatewayConfig, service: Service, handlers: 
   const { admission, routes, app } = handlers;
   const { logger } = service;
 
-  /** Resolves when the request may start. */
-  async function admit(request: IncomingMessage, client: Client): Promise<RawRoute | undefined> {
-    await admission.wait(request, client);
-    const path = pathOf(request.url);
+  function findRoute({ url }: IncomingMessage): RawRoute | undefined {
+    const path = pathOf(url);
     return routes.find((route) => route.matches(path));
   }
 
   async function onRequest(request: IncomingMessage, response: ServerResponse): Promise<void> {
     try {
-      const route = await admit(request, response);
-      if (response.destroyed) return;
-      if (route?.request) await route.request(request, response);
-      else app(request, response);
+      const route = findRoute(request);
+      if (!route?.request)
+        return void app(request as Request, response as Response, () => void refuseAddress(response));
+      await admission.waitAsUser(request, response);
+      if (!response.destroyed) await route.request(request, response);
     } catch (error) {
       answerError(response, reportError(error, logger));
     }
   }
 
+  /** Express runs no middleware for an address that it cannot parse, so such a request waits for its turn here. */
+  async function refuseAddress(response: ServerResponse): Promise<void> {
+    await Promise.allSettled([admission.waitAsAnonymous(response.req, response)]);
+    answerError(response, unreadableAddress());
+  }
+
   async function onUpgrade(request: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> {
-    socket.on("error", () => socket.destroy()); // Node has taken its own handler off.
+    socket.on("error", () => socket.destroy()); // Node removes its own error handler before an upgrade.
     try {
-      const route = await admit(request, socket);
-      if (!route?.upgrade) throw notFound("route");
+      const route = findRoute(request);
+      if (!route?.upgrade) {
+        await admission.waitAsAnonymous(request, socket);
+        throw notFound("route");
+      }
+      await admission.waitAsUser(request, socket);
       await route.upgrade(request, socket, head);
     } catch (error) {
       refuseUpgrade(socket, reportError(error, logger));

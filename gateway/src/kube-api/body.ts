@@ -15,15 +15,15 @@ const MAX_YAML_TOKENS = 10_000;
  * @throws StatusError or ApiError
  */
 export async function readBody(
-  { request, holding, limits, visit }: Call,
+  { request, memory, limits, visit }: Call,
   textTypes: readonly string[],
   fields?: Fields,
 ): Promise<{ type: string; body: unknown }> {
   const types = fields ? [...textTypes, PROTOBUF] : textTypes;
   const type = request.headers["content-type"]?.split(";", 1)[0]?.trim().toLowerCase() ?? "application/json";
   if (!types.includes(type)) throw new StatusError(415, `The body must be one of ${types.join(", ")}.`);
-  const bytes = await readBytes(request, MAX_BODY_BYTES, holding);
-  limits.spendOnSize(visit.caller, "write", bytes.length);
+  const bytes = await readBytes(request, MAX_BODY_BYTES, memory);
+  limits.chargeForSize(visit.caller, "write", bytes.length);
   return { type, body: fields && type === PROTOBUF ? parseProtobuf(bytes, fields) : parseBody(bytes, type) };
 }
 

@@ -6,7 +6,7 @@ import type { RawRequest } from "@humr/lib/kube/transport";
 import { z } from "zod";
 import { ApiError } from "../errors.ts";
 import { cutWhenUnread } from "../http/client.ts";
-import type { Holding } from "../limits/holding.ts";
+import type { MemoryBudget } from "../limits/memory-budget.ts";
 import type { Access } from "../relay/access.ts";
 import type { Visit } from "../relay/visits.ts";
 import { StatusError } from "./status.ts";
@@ -18,7 +18,7 @@ export interface Call extends Access {
   visit: Visit;
   request: IncomingMessage;
   query: URLSearchParams;
-  holding: Holding;
+  memory: MemoryBudget;
 }
 
 type Question = Pick<RawRequest, "method" | "path"> & { json?: unknown; type?: string };
@@ -58,12 +58,12 @@ export function isForCaller(code: number, message: string): boolean {
 }
 
 /** Only a read can be refused for its size. A write has been made, and its answer is one object. */
-async function collect({ request, holding, limits, visit }: Call, answer: IncomingMessage): Promise<Buffer> {
+async function collect({ request, memory, limits, visit }: Call, answer: IncomingMessage): Promise<Buffer> {
   const chunks: Buffer[] = [];
   try {
     for await (const chunk of answer as AsyncIterable<Buffer>) {
-      if (request.method === "GET") holding.take(chunk.length);
-      else holding.add(chunk.length);
+      if (request.method === "GET") memory.take(chunk.length);
+      else memory.charge(chunk.length);
       chunks.push(chunk);
     }
     return Buffer.concat(chunks);
@@ -72,7 +72,7 @@ async function collect({ request, holding, limits, visit }: Call, answer: Incomi
     throw new KubeUnavailableError("The answer of the Kubernetes API was cut short", { cause });
   } finally {
     const bytes = chunks.reduce((sum, { length }) => sum + length, 0);
-    limits.spendOnSize(visit.caller, "read", bytes);
+    limits.chargeForSize(visit.caller, "read", bytes);
   }
 }
 

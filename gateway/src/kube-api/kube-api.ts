@@ -55,29 +55,30 @@ async function sendLog(call: Call, name: string, response: ServerResponse): Prom
 /** Resolves with the answer, or with nothing if that has been streamed. */
 async function serve(call: Call, route: Route, response: ServerResponse): Promise<Answer | undefined> {
   const { limits, visit, request } = call;
-  const inSlot = (task: () => Promise<Answer>): Promise<Answer> =>
-    limits.inSlot(visit.caller, isRead(request) ? "kubectl read" : "kubectl write", task);
+  const runBounded = (task: () => Promise<Answer>): Promise<Answer> =>
+    limits.runBounded(visit.caller, isRead(request) ? "kubectl read" : "kubectl write", task);
   switch (route.action) {
     case "discover":
       return { code: 200, body: DISCOVERY.get(route.path) };
     case "get":
-      return inSlot(() => getOne(call, VIEWS[route.plural], route.name));
+      return runBounded(() => getOne(call, VIEWS[route.plural], route.name));
     case "listEvents":
-      return inSlot(() => listEvents(call));
+      return runBounded(() => listEvents(call));
     case "review":
-      return inSlot(() => answerReview(call, route.review));
+      return runBounded(() => answerReview(call, route.review));
     case "create":
-      return inSlot(() => create(call));
+      return runBounded(() => create(call));
     case "replace":
-      return inSlot(() => replace(call, route.name));
+      return runBounded(() => replace(call, route.name));
     case "patch":
-      return inSlot(() => patch(call, route.name));
+      return runBounded(() => patch(call, route.name));
     case "delete":
-      return inSlot(() => remove(call, route.name));
+      return runBounded(() => remove(call, route.name));
     case "stream":
       throw needsUpgrade(route.stream);
     case "list":
-      if (/^(0|false)$/i.test(call.query.get("watch") ?? "0")) return inSlot(() => listAll(call, VIEWS[route.plural]));
+      if (/^(0|false)$/i.test(call.query.get("watch") ?? "0"))
+        return runBounded(() => listAll(call, VIEWS[route.plural]));
       await watchAll(call, VIEWS[route.plural], response);
       break;
     case "describeApi":
@@ -103,7 +104,7 @@ export function kubeApiRoute(access: Access): RawRoute {
     }
     const route = parseRoute(method, routedPath(request), cluster.namespace);
     return {
-      call: { ...access, visit, request, query: queryOf(url), holding: limits.hold(visit.caller, client) },
+      call: { ...access, visit, request, query: queryOf(url), memory: limits.memoryFor(visit.caller, client) },
       route,
     };
   }

@@ -53,8 +53,8 @@ export async function getOne(call: Call, view: View, name: string): Promise<Answ
   const body = present(call, view, await getVisible(call, view, name));
   // Counted only now that it is known to be the caller's, so that no refusal tells of another user's object.
   const bytes = Buffer.byteLength(JSON.stringify(body));
-  call.limits.spendOnSize(call.visit.caller, "read", bytes);
-  call.holding.take(bytes);
+  call.limits.chargeForSize(call.visit.caller, "read", bytes);
+  call.memory.take(bytes);
   return { code: 200, body };
 }
 

@@ -57,10 +57,10 @@ async function openEvents(call: Call, view: View): Promise<(Iterable<WatchEvent>
 }
 
 export async function watchAll(call: Call, view: View, response: ServerResponse): Promise<void> {
-  const { visit, limits, holding, request } = call;
+  const { visit, limits, memory, request } = call;
   const signal = visit.signal();
   visit.drains = false;
-  visit.onEnd(limits.takePlace(visit.caller, "watches"));
+  visit.onEnd(limits.acquire(visit.caller, "watches"));
   const sources = await openEvents(call, view);
   const overdue = setTimeout(() => response.destroy(), (MAX_WATCH_SECONDS + 5) * 1000);
   visit.onEnd(() => clearTimeout(overdue));
@@ -69,9 +69,9 @@ export async function watchAll(call: Call, view: View, response: ServerResponse)
     if (event.type === "BOOKMARK" && wantsTable(request.headers.accept)) return;
     const object = isAboutObject(event) ? present(call, view, event.object) : event.object;
     const line = Buffer.from(`${JSON.stringify({ type: event.type, object })}\n`);
-    holding.take(line.length);
+    memory.take(line.length);
     if (!response.write(line)) await once(response, "drain", { signal });
-    holding.add(-line.length);
+    memory.release(line.length);
   }
 
   response.writeHead(200, { ...JSON_HEADERS, "x-accel-buffering": "no" }).flushHeaders();

@@ -1,60 +1,64 @@
 import type { IncomingMessage } from "node:http";
+import { FairQueue } from "@humr/lib/limits/fair-queue";
+import { LRUCache } from "lru-cache";
 import type { Authenticator } from "../auth/authenticator.ts";
 import type { GatewayConfig } from "../config.ts";
-import { ApiError } from "../errors.ts";
-import type { Client } from "../http/client.ts";
+import { rateLimited } from "../errors.ts";
+import { onClose, type Client } from "../http/client.ts";
 import { Connections } from "./connections.ts";
-import { Crowd } from "./crowd.ts";
 import type { Limits } from "./limits.ts";
-import { Strangers } from "./strangers.ts";
-import { Tally } from "./tally.ts";
 
-/** Elsewhere are the UI's files and the login itself, which must not wait for the database or the issuer. */
-const BEHIND_LOGIN = /^\/(api|k8s)\//;
-const PROBES = /^\/(healthz|readyz)$/;
-const MAX_WAITING = 512;
 /** A token with an unknown key takes up to a second to refuse. */
-const MAX_BEING_CHECKED = 512;
+const MAX_AUTHENTICATING = 512;
+const MAX_ANONYMOUS_WAITING = 2048;
+const MAX_ANONYMOUS_ANSWERING = 256;
 
-/** Decides when a request may start. Whether it is allowed is for its route to say, in that route's own format. */
+/** A set that disconnects its oldest client when full. Refusing the newest would let stalled clients lock others out. */
+function boundedClients(max: number): LRUCache<Client, true> {
+  return new LRUCache({ max, dispose: (_value, client, reason) => reason === "evict" && client.destroy() });
+}
+
+/**
+ * Decides when a request may start. Whether it is allowed is for its route to say, in that route's own format.
+ * Both ways to wait reject with the ApiError RateLimited if the queue is full.
+ */
 export class Admission {
   readonly connections: Connections;
   readonly #authenticator: Authenticator;
   readonly #limits: Limits;
-  readonly #waiting = new Tally();
-  readonly #strangers: Strangers;
-  readonly #beingChecked = new Crowd(MAX_BEING_CHECKED);
+  readonly #authenticating = boundedClients(MAX_AUTHENTICATING);
+  readonly #anonymousAnswering = boundedClients(MAX_ANONYMOUS_ANSWERING);
+  readonly #anonymousQueue = new FairQueue({
+    quantum: 1,
+    maxWaitingPerKey: MAX_ANONYMOUS_WAITING,
+    refusal: () => rateLimited("Too many requests without a login are waiting. Try again in a moment."),
+  });
 
   constructor(
-    config: Pick<GatewayConfig, "MAX_CONNECTIONS" | "ANONYMOUS_REQUESTS_PER_SECOND">,
+    config: Pick<GatewayConfig, "MAX_CONNECTIONS">,
     { authenticator, limits }: { authenticator: Authenticator; limits: Limits },
   ) {
     this.connections = new Connections(config.MAX_CONNECTIONS);
     this.#authenticator = authenticator;
     this.#limits = limits;
-    this.#strangers = new Strangers(config.ANONYMOUS_REQUESTS_PER_SECOND);
   }
 
-  /** @throws ApiError RateLimited */
-  async wait(request: IncomingMessage, client: Client): Promise<void> {
-    const { url = "", socket } = request;
-    if (!BEHIND_LOGIN.test(url)) return this.#waitAsStranger(request, client);
-    this.#beingChecked.enter(client);
+  /** Waits in the queue of the request's user, or in the anonymous one if it has no valid login. */
+  async waitAsUser(request: IncomingMessage, client: Client): Promise<void> {
+    this.#authenticating.set(client, true);
     const caller = await this.#authenticator.authenticate(request).catch(() => undefined);
-    this.#beingChecked.leave(client);
-    if (!caller) return this.#waitAsStranger(request, client);
-    if (this.#waiting.of(caller.owner) >= MAX_WAITING) {
-      const message = `You may have ${MAX_WAITING} requests waiting to start. Send fewer at once.`;
-      throw new ApiError("RateLimited", message, { retryAfterSeconds: 1 });
-    }
-    this.connections.keep(socket, client);
-    this.#waiting.add(caller.owner, 1);
-    await this.#limits.waitForTurn(caller, url.startsWith("/api/instances/") ? "relay" : "call");
-    this.#waiting.add(caller.owner, -1);
+    this.#authenticating.delete(client);
+    if (!caller) return this.waitAsAnonymous(request, client);
+    this.connections.protect(request.socket, client);
+    await this.#limits.waitForTurn(caller);
   }
 
-  async #waitAsStranger({ url = "", socket }: IncomingMessage, client: Client): Promise<void> {
-    this.connections.noteUse(socket);
-    if (!PROBES.test(url)) await this.#strangers.admit(client);
+  /** All anonymous requests together get one user's share, since behind an ingress they come from one address. */
+  async waitAsAnonymous(request: IncomingMessage, client: Client): Promise<void> {
+    this.connections.noteUse(request.socket);
+    await this.#anonymousQueue.turn("anonymous");
+    if (client.destroyed) return;
+    this.#anonymousAnswering.set(client, true);
+    onClose(client, () => this.#anonymousAnswering.delete(client));
   }
 }

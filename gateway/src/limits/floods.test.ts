@@ -2,10 +2,11 @@ import { randomBytes } from "node:crypto";
 import { connect } from "node:net";
 import { buffer } from "node:stream/consumers";
 import { connect as connectTls } from "node:tls";
+import { ownerLabel } from "@humr/crds/owner";
+import { FairQueue } from "@humr/lib/limits/fair-queue";
 import { createCa, createFolder } from "@humr/lib/test/certificates";
 import { eventually } from "@humr/lib/test/support";
 import { jest } from "@jest/globals";
-import { Browser } from "../../test/browser.ts";
 import { createRig, newUser } from "../../test/gateway.ts";
 import { cutWhenUnread } from "../http/client.ts";
 
@@ -120,7 +121,7 @@ test("pipelined requests are limited over all connections, and those of a closed
   socket.destroy();
 });
 
-test.each(["http", "https"])("a flood of idle %s connections closes neither the door nor a user's", async (scheme) => {
+test.each(["http", "https"])("a flood of idle %s connections keeps nobody out and cuts no user", async (scheme) => {
   const [folder, ca] = [createFolder(), await createCa("Test")];
   const { cert, key } = await ca.issue(["127.0.0.1"]);
   const tls = { TLS_CERT_FILE: folder.write(cert), TLS_KEY_FILE: folder.write(key), TLS_PORT: "0" };
@@ -167,17 +168,56 @@ describe("requests with no valid login", () => {
     expect(await Promise.all(outcomes)).toEqual([...junk.map(() => "LoginRequired"), browser.sub]);
     expect(queries.mock.calls).toEqual([["sessions"]]);
   });
+});
 
-  test("wait in a line that holds up neither a user nor a probe, and a login gets through it", async () => {
-    const slow = await startReplica({ ANONYMOUS_REQUESTS_PER_SECOND: "1" });
-    const waiting = Array.from({ length: 100 }, () => send(head(`GET ${PRESETS}`), connect(slow.port, "127.0.0.1")));
-    await waiting[0].shows("401 Unauthorized");
-    const browser = Object.assign(await rig.logIn(replica), { replica: slow });
-    expect([(await browser.fetch(PRESETS)).status, (await browser.fetch("/readyz")).status]).toEqual([200, 200]);
-    expect(waiting.filter(({ received }) => received).length).toBeLessThan(50);
+describe("a request waits for one turn, whatever the spelling of its path", () => {
+  async function ask(target, ...fields) {
+    const turns = jest.spyOn(FairQueue.prototype, "turn");
+    const socket = send(head(`GET ${target}`, "connection: close", ...fields));
+    await socket.gone;
+    const queues = turns.mock.calls.map(([key]) => key);
+    turns.mockRestore();
+    return { status: Number(socket.received.split(" ")[1]), queues };
+  }
 
-    const login = new Browser(slow).fetch("/auth/login");
-    for (const socket of waiting) socket.destroy();
-    expect((await login).status).toBe(302);
+  test.each([
+    [PRESETS, 200],
+    ["/API/trpc/credentials.presets", 200],
+    ["/Api/TRPC/credentials.presets", 200],
+    ["/api/trpc//credentials.presets", 200],
+    ["/api/trpc/x/../credentials.presets", 200],
+    ["/api/trpc/%63redentials.presets", 200],
+    ["/api\\trpc\\credentials.presets#", 404],
+    [`http://x${PRESETS}`, 200],
+    ["HTTP://x/API/trpc/credentials.presets", 200],
+    [`${PRESETS}/`, 404],
+    ["/api//trpc/credentials.presets", 404],
+    ["/api/%74rpc/credentials.presets", 404],
+    ["/api/trpc//a@b/credentials.presets", 400],
+    ["/API/held", 404],
+    ["/whoami", 200],
+  ])("%s as its user, or as anonymous without a login", async (target, status) => {
+    const sub = newUser();
+    const answer = await ask(target, `authorization: Bearer ${rig.issuer.bearer(sub)}`);
+    expect(answer).toEqual({ status, queues: [ownerLabel(sub)] });
+    expect((await ask(target)).queues).toEqual(["anonymous"]);
   });
+
+  test.each([
+    [`/${PRESETS}`, 404],
+    [`/x/..${PRESETS}`, 404],
+    ["/%61pi/trpc/credentials.presets", 404],
+    ["/healthz", 200],
+    ["/HEALTHZ/", 200],
+    ["/auth/login", 302],
+    ["*", 404],
+    ["http://[x/api/trpc/me", 400],
+  ])("%s, which reaches no API route, as anonymous", async (target, status) => {
+    expect(await ask(target, bearer)).toEqual({ status, queues: ["anonymous"] });
+  });
+});
+
+test("the settings of the rates that the fair queue does without are accepted", async () => {
+  const { url } = await startReplica({ ANONYMOUS_REQUESTS_PER_SECOND: "1", FAIR_REQUESTS_PER_SECOND: "1" });
+  expect((await fetch(`${url}/healthz`)).status).toBe(200);
 });

@@ -1,22 +1,21 @@
 import { PassThrough } from "node:stream";
 import { setImmediate as nextRound } from "node:timers/promises";
 import { jest } from "@jest/globals";
-import { gather } from "./gather.ts";
+import { Admission } from "./admission.ts";
 import { Limits } from "./limits.ts";
-import { Strangers } from "./strangers.ts";
 
 const MIB = 1024 * 1024;
 const [ada, bob] = [{ owner: "ada" }, { owner: "bob" }];
 let limits;
 beforeEach(() => {
-  limits = new Limits({ API_READS_PER_MINUTE: 10, API_WRITES_PER_MINUTE: 10, FAIR_REQUESTS_PER_SECOND: 1000 });
+  limits = new Limits({ API_READS_PER_MINUTE: 10, API_WRITES_PER_MINUTE: 10 });
 });
 afterEach(() => jest.useRealTimers());
 
 test("a user's backlog starts one piece a round, and another user goes ahead of it", async () => {
   const started = [];
   const start = async ({ owner }) => {
-    await limits.waitForTurn({ owner }, "relay");
+    await limits.waitForTurn({ owner });
     started.push(owner);
   };
   const backlog = Array.from({ length: 50 }, () => start(ada));
@@ -27,48 +26,31 @@ test("a user's backlog starts one piece a round, and another user goes ahead of 
   expect(started).toHaveLength(51);
 });
 
-test("a user's backlog is held to their share as soon as another user comes, until that one has gone", async () => {
-  jest.useFakeTimers();
-  let started = 0;
-  const send = (user, count) => {
-    for (let sent = 0; sent < count; sent++)
-      void Promise.resolve(limits.waitForTurn(user, "call")).then(() => started++);
-  };
-  async function startedWithin(ms) {
-    started = 0;
-    await jest.advanceTimersByTimeAsync(ms);
-    return started;
-  }
-  send(ada, 1000);
-  expect(await startedWithin(1100)).toBe(1000);
-
-  send(ada, 600);
-  expect(limits.waitForTurn(bob, "call")).toBeUndefined();
-  // What she had saved up, and then 250 calls a second.
-  expect(await startedWithin(400)).toBeLessThanOrEqual(63 + 101);
-  expect((await startedWithin(400)) / 100).toBeCloseTo(1, 1);
-  expect(await startedWithin(700)).toBeGreaterThan(300);
+test("a user may have 512 requests waiting, which holds up no other user", async () => {
+  const backlog = Array.from({ length: 1 + 512 }, () => limits.waitForTurn(ada));
+  await expect(limits.waitForTurn(ada)).rejects.toThrow("512 requests waiting");
+  await Promise.all([limits.waitForTurn(bob), ...backlog]);
 });
 
 test("a large answer counts as a read for every 64 KiB", async () => {
-  limits.spendOnSize(ada, "read", 9 * 64 * 1024);
+  limits.chargeForSize(ada, "read", 9 * 64 * 1024);
   await limits.spend(ada, "read");
   await expect(limits.spend(ada, "read")).rejects.toThrow("10 reads a minute");
 });
 
-describe("slots", () => {
+describe("semaphores", () => {
   function fill(count) {
     const [running, results] = [[], []];
     for (let index = 0; index < count; index++) {
       const task = () => new Promise((resolve, reject) => running.push({ resolve, reject }));
-      results.push(limits.inSlot(ada, "list", task).catch(({ message }) => message));
+      results.push(limits.runBounded(ada, "list", task).catch(({ message }) => message));
     }
     return { running, results };
   }
 
   test("run 8 calls of a kind at once, hold up no other kind or user, and pass on after a failure", async () => {
     const { running, results } = fill(9);
-    const others = [limits.inSlot(ada, "get", async () => 1), limits.inSlot(bob, "list", async () => 2)];
+    const others = [limits.runBounded(ada, "get", async () => 1), limits.runBounded(bob, "list", async () => 2)];
     expect([await Promise.all(others), running.length]).toEqual([[1, 2], 8]);
     running[0].reject(new Error("failed"));
     await nextRound();
@@ -90,9 +72,9 @@ describe("slots", () => {
 describe("bytes held", () => {
   function hold(user, bytes) {
     const client = new PassThrough();
-    const holding = limits.hold(user, client);
-    holding.take(bytes);
-    return { holding, close: () => nextRound(client.destroy()) };
+    const memory = limits.memoryFor(user, client);
+    memory.take(bytes);
+    return { memory, close: () => nextRound(client.destroy()) };
   }
 
   test("are limited for a request and for a user, and given back when the client goes", async () => {
@@ -101,7 +83,7 @@ describe("bytes held", () => {
     expect(() => hold(ada, 1)).toThrow("You may have 16 MiB");
     hold(bob, 16 * MIB);
     await first.close();
-    first.holding.add(MIB); // A call that ends after its client has gone.
+    first.memory.charge(MIB); // A call that ends after its client has gone.
     hold(ada, 16 * MIB);
   });
 
@@ -112,46 +94,43 @@ describe("bytes held", () => {
   });
 });
 
-describe("strangers", () => {
-  let strangers, admitted;
-  beforeEach(() => {
-    jest.useFakeTimers({ doNotFake: ["nextTick"] });
-    [strangers, admitted] = [new Strangers(10), []];
-  });
-  function arrive(count) {
-    const clients = Array.from({ length: count }, () => new PassThrough());
-    for (const client of clients) void strangers.admit(client).then(() => client.destroyed || admitted.push(client));
-    return clients;
-  }
+describe("requests with no login", () => {
+  const request = { socket: new PassThrough() };
+  const createClients = (length) => Array.from({ length }, () => new PassThrough());
+  const cutOf = (clients) => clients.flatMap(({ destroyed }, index) => (destroyed ? index : []));
+  const createAdmission = (authenticate) =>
+    new Admission({ MAX_CONNECTIONS: 16 }, { authenticator: { authenticate }, limits });
 
-  test("are served in order at the pace, and one who has left uses none of it", async () => {
-    const clients = arrive(30);
-    for (const client of clients.splice(2, 10)) client.destroy();
-    await jest.advanceTimersByTimeAsync(1050);
-    expect(admitted.map((client) => clients.indexOf(client))).toEqual([...Array(12).keys()]);
+  test("start in order, and a user goes ahead of their backlog", async () => {
+    const [admission, started] = [createAdmission(async () => ada), []];
+    const backlog = createClients(50).map((client, index) =>
+      admission.waitAsAnonymous(request, client).then(() => started.push(index)),
+    );
+    await admission.waitAsUser(request, new PassThrough());
+    expect(started).toEqual([0]);
+    await Promise.all(backlog);
+    expect(started).toEqual([...Array(50).keys()]);
   });
 
-  test("go ahead of the pace when the line is full, and the oldest who does not read is cut", async () => {
-    const clients = arrive(256 + 257);
-    await jest.advanceTimersByTimeAsync(0);
-    expect(admitted).toHaveLength(256);
-    expect(clients.flatMap(({ destroyed }, index) => (destroyed ? index : []))).toEqual([0]);
+  test("are refused past 2,048 waiting", async () => {
+    const admission = createAdmission();
+    const results = await Promise.allSettled(
+      createClients(1 + 2048 + 1).map((client) => admission.waitAsAnonymous(request, client)),
+    );
+    expect(results.flatMap(({ reason }) => reason?.reason ?? [])).toEqual(["RateLimited"]);
   });
-});
 
-test("gathered keys share a load, but never one that began before they were asked for", async () => {
-  const loads = [];
-  const find = gather(1, (keys) => new Promise((resolve, reject) => loads.push({ keys, resolve, reject })));
-  const untilLoads = async (count) => {
-    while (loads.length < count) await nextRound();
-  };
-  const early = Promise.all(["a", "b", "a"].map(find));
-  await untilLoads(1);
-  const late = find("a");
-  await untilLoads(2);
-  expect(loads.map(({ keys }) => keys)).toEqual([["a", "b"], ["a"]]);
-  loads[0].resolve(new Map([["a", 1]]));
-  expect(await early).toEqual([1, undefined, 1]);
-  loads[1].reject(new Error("down"));
-  await expect(late).rejects.toThrow("down");
+  test("past 256 being answered cut the oldest, and those that have ended make room", async () => {
+    const [admission, clients] = [createAdmission(), createClients(258)];
+    await Promise.all(clients.slice(0, 257).map((client) => admission.waitAsAnonymous(request, client)));
+    await nextRound(clients[9].destroy());
+    await admission.waitAsAnonymous(request, clients[257]);
+    expect(cutOf(clients)).toEqual([0, 9]);
+  });
+
+  test("past 512 being authenticated cut the oldest", () => {
+    const [admission, clients] = [createAdmission(() => new Promise(() => undefined)), createClients(513)];
+    for (const client of clients) void admission.waitAsUser(request, client);
+    expect(cutOf(clients)).toEqual([0]);
+  });
 });

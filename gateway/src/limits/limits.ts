@@ -1,95 +1,94 @@
+import { Counts } from "@humr/lib/limits/counts";
+import { FairQueue } from "@humr/lib/limits/fair-queue";
+import { RateLimit } from "@humr/lib/limits/rate-limit";
 import { Semaphore } from "@humr/lib/limits/semaphore";
-import { RateLimiterMemory, RateLimiterRes } from "rate-limiter-flexible";
 import type { Caller } from "../auth/authenticator.ts";
 import type { GatewayConfig } from "../config.ts";
-import { ApiError } from "../errors.ts";
+import { rateLimited } from "../errors.ts";
 import { onClose, type Client } from "../http/client.ts";
-import { Holding } from "./holding.ts";
-import { Shares } from "./shares.ts";
-import { Tally } from "./tally.ts";
-import { Turns } from "./turns.ts";
+import { MemoryBudget } from "./memory-budget.ts";
 
 type User = Pick<Caller, "owner">;
+type Operation = "read" | "write";
 
-/** What holds memory for as long as its client likes. */
-const PLACES = {
+/** How many of each a user may have open. They hold memory for as long as their client likes. */
+const MAX_OPEN = {
   calls: { limit: 1000, advice: "Wait for some to finish." },
   subscriptions: { limit: 20, advice: "Close some tabs." },
   exports: { limit: 3, advice: "Wait for one to finish." },
   terminals: { limit: 32, advice: "Close some." },
   watches: { limit: 32, advice: "Close some." },
 };
-/** In relayed requests, by the CPU time that each takes. */
-const WORK = { relay: 1, call: 4 };
-const BYTES_PER_CALL = 64 * 1024;
-/** A user's calls of one kind that run at once, which bounds what their answers take on the way. */
-const SLOTS = 8;
-const SLOT_WAIT_MS = 15_000;
+const MAX_WAITING = 512;
+/** A user's calls of one kind that run at once. It bounds the memory of answers whose size is not yet known. */
+const MAX_RUNNING = 8;
+const BYTES_PER_OPERATION = 64 * 1024;
 
-function noSlot(): ApiError {
-  const message = `Your earlier calls of this kind have not finished, and only ${SLOTS} run at once. Try again.`;
-  return new ApiError("RateLimited", message, { retryAfterSeconds: 1 });
+function rateOf(operation: Operation, perMinute: number): RateLimit {
+  return new RateLimit({
+    perMinute,
+    refusal: (seconds) =>
+      rateLimited(`You may make ${perMinute} ${operation}s a minute. Try again in ${seconds} s.`, seconds),
+  });
 }
 
-/** What one user may ask of this replica. */
+/** What one user may ask of this replica. Every refusal is the ApiError RateLimited. */
 export class Limits {
-  readonly #turns: Turns;
-  readonly #rates: Record<"read" | "write", RateLimiterMemory>;
-  readonly #places = new Tally();
-  readonly #bytes = new Tally();
-  readonly #slots = new Semaphore({ perKey: SLOTS, maxWaitMs: SLOT_WAIT_MS, refusal: noSlot });
+  readonly #rates: Record<Operation, RateLimit>;
+  readonly #open = new Counts();
+  readonly #bytes = new Counts();
+  readonly #queue = new FairQueue({
+    quantum: 1,
+    maxWaitingPerKey: MAX_WAITING,
+    refusal: () => rateLimited(`You may have ${MAX_WAITING} requests waiting to start. Send fewer at once.`),
+  });
+  readonly #running = new Semaphore({
+    perKey: MAX_RUNNING,
+    maxWaitMs: 15_000,
+    refusal: () =>
+      rateLimited(`Your earlier calls of this kind have not finished, and only ${MAX_RUNNING} run at once. Try again.`),
+  });
 
-  constructor(
-    config: Pick<GatewayConfig, "API_READS_PER_MINUTE" | "API_WRITES_PER_MINUTE" | "FAIR_REQUESTS_PER_SECOND">,
-  ) {
-    this.#turns = new Turns(new Shares(config.FAIR_REQUESTS_PER_SECOND));
+  constructor(config: Pick<GatewayConfig, "API_READS_PER_MINUTE" | "API_WRITES_PER_MINUTE">) {
     this.#rates = {
-      read: new RateLimiterMemory({ points: config.API_READS_PER_MINUTE, duration: 60 }),
-      write: new RateLimiterMemory({ points: config.API_WRITES_PER_MINUTE, duration: 60 }),
+      read: rateOf("read", config.API_READS_PER_MINUTE),
+      write: rateOf("write", config.API_WRITES_PER_MINUTE),
     };
   }
 
-  /** Resolves when the user may start this work. Undefined if that is now. */
-  waitForTurn({ owner }: User, work: keyof typeof WORK): Promise<void> | undefined {
-    return this.#turns.take(owner, WORK[work]);
+  /** Each user starts one request, or one call of a batch, in each iteration of the event loop. */
+  waitForTurn({ owner }: User): Promise<void> {
+    return this.#queue.turn(owner);
   }
 
-  /** @throws ApiError RateLimited */
-  async spend({ owner }: User, kind: "read" | "write"): Promise<void> {
-    const limiter = this.#rates[kind];
-    await limiter.consume(owner).catch((refusal: unknown) => {
-      if (!(refusal instanceof RateLimiterRes)) throw refusal;
-      const retryAfterSeconds = Math.ceil(refusal.msBeforeNext / 1000);
-      const message = `You may make ${limiter.points} ${kind}s a minute. Try again in ${retryAfterSeconds} s.`;
-      throw new ApiError("RateLimited", message, { retryAfterSeconds });
-    });
+  /** Counts one read or write against the user's rate. */
+  spend({ owner }: User, operation: Operation): Promise<void> {
+    return this.#rates[operation].spend(owner);
   }
 
   /** A large answer or body takes as long as many small ones, and so counts as further reads or writes. */
-  spendOnSize({ owner }: User, kind: "read" | "write", bytes: number): void {
-    if (bytes >= BYTES_PER_CALL) void this.#rates[kind].penalty(owner, Math.floor(bytes / BYTES_PER_CALL));
+  chargeForSize({ owner }: User, operation: Operation, bytes: number): void {
+    this.#rates[operation].charge(owner, Math.floor(bytes / BYTES_PER_OPERATION));
   }
 
-  /** Returns the function that gives the places back. @throws ApiError RateLimited */
-  takePlace({ owner }: User, kind: keyof typeof PLACES, count = 1): () => void {
-    const { limit, advice } = PLACES[kind];
+  /** Counts something that the user opens. Returns the function that releases it. */
+  acquire({ owner }: User, kind: keyof typeof MAX_OPEN, count = 1): () => void {
+    const { limit, advice } = MAX_OPEN[kind];
     const key = `${kind}/${owner}`;
-    if (this.#places.of(key) + count > limit) {
-      throw new ApiError("RateLimited", `You may have ${limit} ${kind} open. ${advice}`, { retryAfterSeconds: 1 });
-    }
-    this.#places.add(key, count);
-    return () => this.#places.add(key, -count);
+    if (this.#open.of(key) + count > limit) throw rateLimited(`You may have ${limit} ${kind} open. ${advice}`);
+    this.#open.take(key, count);
+    return () => this.#open.release(key, count);
   }
 
-  /** What it counts is the user's until the client has read the answer, or has gone. */
-  hold({ owner }: User, client: Client): Holding {
-    const holding = new Holding(this.#bytes, owner);
-    onClose(client, () => holding.close());
-    return holding;
+  /** The budget is released once the client has read the answer, or has gone. */
+  memoryFor({ owner }: User, client: Client): MemoryBudget {
+    const memory = new MemoryBudget(this.#bytes, owner);
+    onClose(client, () => memory.close());
+    return memory;
   }
 
-  /** Each kind has slots of its own, so that calls to a service that hangs hold up no others. */
-  inSlot<Result>({ owner }: User, kind: string, task: () => Promise<Result>): Promise<Result> {
-    return this.#slots.run(`${kind}/${owner}`, task);
+  /** Each kind has its own semaphore, so that calls to a service that hangs hold up no others. */
+  runBounded<Result>({ owner }: User, kind: string, task: () => Promise<Result>): Promise<Result> {
+    return this.#running.run(`${kind}/${owner}`, task);
   }
 }

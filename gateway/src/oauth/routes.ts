@@ -3,12 +3,12 @@ import { connectionSchema, type Connection } from "@humr/lib/onecli/connections"
 import { Router, type Request, type RequestHandler, type Response } from "express";
 import type { Dispatcher } from "undici";
 import type { Caller } from "../auth/authenticator.ts";
-import { loginPath, parseReturnTo, type Flow } from "../auth/flows.ts";
+import { parseReturnTo, type Flow } from "../auth/flows.ts";
 import { pkceChallenge, randomSecret } from "../auth/secrets.ts";
 import type { Auth } from "../auth/auth.ts";
 import type { Changes } from "../changes.ts";
 import { ApiError, notFound, reportError } from "../errors.ts";
-import { sendPage } from "../http/page.ts";
+import { loginPath, sendPage } from "../http/page.ts";
 import { queryText } from "../http/query.ts";
 import type { Limits } from "../limits/limits.ts";
 import type { OnecliClient } from "../onecli/client.ts";

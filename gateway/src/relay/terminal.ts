@@ -20,7 +20,7 @@ const tell = (client: WebSocket, event: TerminalEvent): void => client.send(JSON
 
 async function runTerminal(access: Access, visit: Visit, request: IncomingMessage, client: WebSocket): Promise<number> {
   await access.limits.spend(visit.caller, "write");
-  visit.onEnd(access.limits.takePlace(visit.caller, "terminals"));
+  visit.onEnd(access.limits.acquire(visit.caller, "terminals"));
   const size = parseQuery(sizeSchema, request);
   const id = TERMINAL.exec(request.url ?? "")?.[1] ?? "";
   const pod = await access.agents.reach(visit, id, isRunning, () => tell(client, { type: "waking" }));

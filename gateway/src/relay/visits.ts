@@ -1,19 +1,19 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Duplex } from "node:stream";
+import { Counts } from "@humr/lib/limits/counts";
 import type { Service } from "@humr/lib/service";
 import { Gauge } from "prom-client";
 import type { Authenticator, Caller } from "../auth/authenticator.ts";
-import { ApiError } from "../errors.ts";
+import { ApiError, rateLimited } from "../errors.ts";
 import { onClose, type Client } from "../http/client.ts";
-import { Tally } from "../limits/tally.ts";
 
-/** Nobody is left to read it. */
+/** Why a visit ends when its client has gone. It is never sent. */
 const CLOSED = new ApiError("Conflict", "The connection was closed.");
 
 /** One user's request, stream or socket. It ends when the client's side closes, or when their login does. */
 export class Visit {
   readonly caller: Caller;
-  /** Whether it may finish while the replica stops. What has no end of its own must not, so that its client moves on. */
+  /** Whether it may finish while the replica stops. False for endless streams, whose clients must reconnect elsewhere. */
   drains = true;
   #listeners: ((why: ApiError) => void)[] = [];
   #why: ApiError | undefined;
@@ -28,7 +28,7 @@ export class Visit {
     else this.#listeners.push(listener);
   }
 
-  /** Made on demand, since it costs as much as the rest of a relayed request's bookkeeping. */
+  /** A new signal that aborts when the visit ends. */
   signal(): AbortSignal {
     const controller = new AbortController();
     this.onEnd((why) => controller.abort(why));
@@ -45,12 +45,12 @@ export class Visit {
   }
 }
 
-/** Authenticates whatever may stay open, and bounds how much of it one user has. */
+/** Authenticates long-lived requests and sockets, and bounds how many each user has open. */
 export class Visits {
   readonly #authenticator: Authenticator;
   readonly #limit: number;
   readonly #stopping: AbortSignal;
-  readonly #open = new Tally();
+  readonly #open = new Counts();
 
   constructor(authenticator: Authenticator, limit: number, { metrics, stopping }: Service) {
     this.#authenticator = authenticator;
@@ -80,17 +80,16 @@ export class Visits {
     if (client.destroyed) throw CLOSED;
     const { owner } = caller;
     if (this.#open.of(owner) >= this.#limit) {
-      const message = `You may have ${this.#limit} requests, streams and sockets open at once. Close some.`;
-      throw new ApiError("RateLimited", message, { retryAfterSeconds: 1 });
+      throw rateLimited(`You may have ${this.#limit} requests, streams and sockets open at once. Close some.`);
     }
-    this.#open.add(owner, 1);
+    this.#open.take(owner);
     const visit = new Visit(caller);
     const stopWatching = caller.onEnd((why) => {
       if (!visit.drains || !this.#stopping.aborted) visit.end(why);
     });
     onClose(client, () => {
       stopWatching();
-      this.#open.add(owner, -1);
+      this.#open.release(owner);
       visit.end(CLOSED);
     });
     return visit;

@@ -1,8 +1,8 @@
 /** Bounds what callers can make the API hold and check. */
 import { finished } from "node:stream";
+import { Counts } from "@humr/lib/limits/counts";
 import express, { type Request, type Response } from "express";
 import { invalid, RequestError } from "../errors.ts";
-import { Slots } from "../slots.ts";
 
 const MAX_BODY_BYTES = 256 * 1024;
 const MAX_BODY_VALUES = 5000;
@@ -13,7 +13,7 @@ const MAX_REQUESTS_PER_OWNER = 256;
 const jsonParser = express.json({ limit: MAX_BODY_BYTES, type: () => true });
 
 export class Admission {
-  readonly #requests = new Slots(MAX_REQUESTS_PER_OWNER);
+  readonly #requests = new Counts({ perKey: MAX_REQUESTS_PER_OWNER });
   #bodies = 0;
 
   /** Counts the request against its owner while the work runs, even if the caller has hung up. @throws RequestError */

@@ -1,3 +1,5 @@
+import { Counts } from "@humr/lib/limits/counts";
+
 /**
  * A semaphore for runs, shared fairly. An owner gets a slot only while they hold fewer than are free, so a lone owner
  * takes half and a newcomer nearly always finds one. A slot that comes free goes to the waiting owner who holds fewest.
@@ -8,7 +10,7 @@ export class Slots {
   /** Owners by key. A Map keeps its order, so among equals the one who has waited longest is first. */
   readonly #holders = new Map<string, string>();
   readonly #waiting = new Map<string, string>();
-  readonly #heldByOwner = new Map<string, number>();
+  readonly #heldByOwner = new Counts();
 
   /** `onGrant` is told when a key that waited has been given its slot. */
   constructor(capacity: number, onGrant: (key: string) => void) {
@@ -34,7 +36,7 @@ export class Slots {
     const owner = this.#holders.get(key);
     if (owner === undefined) return;
     this.#holders.delete(key);
-    this.#count(owner, -1);
+    this.#heldByOwner.release(owner);
     for (let next = this.#findNext(); next; next = this.#findNext()) {
       this.#grant(...next);
       this.#onGrant(next[0]);
@@ -43,27 +45,18 @@ export class Slots {
 
   #findNext(): [key: string, owner: string] | undefined {
     let first: [string, string] | undefined;
-    for (const entry of this.#waiting) if (!first || this.#heldBy(entry[1]) < this.#heldBy(first[1])) first = entry;
+    for (const entry of this.#waiting)
+      if (!first || this.#heldByOwner.of(entry[1]) < this.#heldByOwner.of(first[1])) first = entry;
     return first && this.#hasRoomFor(first[1]) ? first : undefined;
   }
 
   #hasRoomFor(owner: string): boolean {
-    return this.#heldBy(owner) < this.#capacity - this.#holders.size;
-  }
-
-  #heldBy(owner: string): number {
-    return this.#heldByOwner.get(owner) ?? 0;
+    return this.#heldByOwner.of(owner) < this.#capacity - this.#holders.size;
   }
 
   #grant(key: string, owner: string): void {
     this.#waiting.delete(key);
     this.#holders.set(key, owner);
-    this.#count(owner, 1);
-  }
-
-  #count(owner: string, change: number): void {
-    const count = this.#heldBy(owner) + change;
-    if (count > 0) this.#heldByOwner.set(owner, count);
-    else this.#heldByOwner.delete(owner);
+    this.#heldByOwner.take(owner);
   }
 }

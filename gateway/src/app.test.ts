@@ -11,9 +11,9 @@ import { eventually } from "@humr/lib/test/support";
 import { afterAll, beforeAll, describe, expect, test } from "@jest/globals";
 import { Agent } from "undici";
 import WebSocket from "ws";
-import { Browser, PUBLIC_URL } from "../../test/browser.ts";
-import { createRig } from "../../test/gateway.ts";
-import { gatewaySettings } from "../config.ts";
+import { Browser, PUBLIC_URL } from "../test/browser.ts";
+import { createRig } from "../test/gateway.ts";
+import { gatewaySettings } from "./config.ts";
 
 let rig, browser, webDirectory;
 beforeAll(async () => {

@@ -1,28 +1,35 @@
 import { errorCode } from "@humr/lib/errors";
 import { answerHealth, answerReadiness } from "@humr/lib/probes";
 import type { Service } from "@humr/lib/service";
-import express, { type ErrorRequestHandler, type Express, type RequestHandler } from "express";
+import express, { Router, type ErrorRequestHandler, type Express, type RequestHandler } from "express";
 import { Histogram } from "prom-client";
 import { z } from "zod";
-import { loginRoutes } from "../auth/login-routes.ts";
-import { logoutRoutes } from "../auth/logout-routes.ts";
-import type { Auth } from "../auth/auth.ts";
-import { ApiError, notFound, reportError } from "../errors.ts";
-import { answerError } from "./answer-error.ts";
-import { BODY_TIMEOUT_MS, tooSlow } from "./body.ts";
-import { cutWhenUnread } from "./client.ts";
-import { securityHeaders } from "./security-headers.ts";
+import { loginRoutes } from "./auth/login-routes.ts";
+import { logoutRoutes } from "./auth/logout-routes.ts";
+import type { Auth } from "./auth/auth.ts";
+import { ApiError, notFound, reportError } from "./errors.ts";
+import { answerError } from "./http/answer-error.ts";
+import { BODY_TIMEOUT_MS, tooSlow } from "./http/body.ts";
+import { cutWhenUnread } from "./http/client.ts";
+import { securityHeaders } from "./http/security-headers.ts";
+import type { Admission } from "./limits/admission.ts";
 
 const AREAS = ["/api/trpc", "/api/oauth", "/api", "/auth"];
 
 /** How Express and its parsers mark a request that they could not read. */
 const clientFaultSchema = z.object({ status: z.number().min(400).max(499) });
 
-/** Headers, probes, login and the one error handler, around the routes given. */
-export function createApp(auth: Auth, service: Service, routes: readonly RequestHandler[]): Express {
+/** Admission, headers, probes, login and the one error handler, around the routes given. */
+export function createApp(
+  auth: Auth,
+  admission: Admission,
+  service: Service,
+  routes: readonly RequestHandler[],
+): Express {
   const { config } = auth;
   return express()
     .disable("etag")
+    .use(admit(admission))
     .use(securityHeaders(config.PUBLIC_URL, config.OAUTH_ISSUER))
     .get("/healthz", answerHealth)
     .get("/readyz", (_request, response) => answerReadiness(service, response))
@@ -47,6 +54,22 @@ export function createApp(auth: Auth, service: Service, routes: readonly Request
     .use(handleError(service));
 }
 
+/**
+ * Express's own matching picks the queue, so every spelling of a path that reaches an API route waits as its user.
+ * The UI's files and the login wait as anonymous, because they must work while the database or the issuer is down.
+ */
+function admit(admission: Admission): Router {
+  return Router()
+    .use("/api", async (request, response, next) => {
+      await admission.waitAsUser(request, response);
+      if (!response.destroyed) next("router");
+    })
+    .use(async (request, response, next) => {
+      await admission.waitAsAnonymous(request, response);
+      if (!response.destroyed) next();
+    });
+}
+
 function handleError({ logger }: Service): ErrorRequestHandler {
   return (error: unknown, request, response, _next) => {
     if (errorCode(error) === "ERR_STREAM_PREMATURE_CLOSE") return; // The client left during a download.
@@ -57,7 +80,7 @@ function handleError({ logger }: Service): ErrorRequestHandler {
   };
 }
 
-/** For Express's own parsers. The server's longer limit is for uploads through the relay. */
+/** Gives Express's body parsers a deadline. The server's own is far longer, to allow uploads through the relay. */
 const limitBodyTime: RequestHandler = (request, response, next) => {
   if (request.method !== "GET") {
     const timer = setTimeout(() => request.complete || answerError(response, tooSlow()), BODY_TIMEOUT_MS);
