@@ -51,7 +51,7 @@ export class Changes {
     service.onStop(() => listener.close());
   }
 
-  /** Returns the way to unsubscribe. */
+  /** Returns the function that unsubscribes. */
   subscribe(ownerLabel: OwnerLabel, listener: (topic: Topic) => void): () => void {
     const listeners = this.#subscribers.get(ownerLabel) ?? new Set();
     this.#subscribers.set(ownerLabel, listeners.add(listener));
@@ -64,7 +64,7 @@ export class Changes {
     this.#noticeListeners.push(listener);
   }
 
-  /** On this replica, for a change that each replica sees for itself. */
+  /** Notifies this replica's subscribers, of a change that each replica sees for itself. */
   emit(ownerLabel: OwnerLabel, topic: Topic): void {
     for (const listener of this.#subscribers.get(ownerLabel) ?? []) listener(topic);
   }
@@ -73,7 +73,7 @@ export class Changes {
     for (const ownerLabel of this.#subscribers.keys()) this.emit(ownerLabel, topic);
   }
 
-  /** On every replica. It never rejects, since the write that it tells of has happened. */
+  /** Notifies every replica's subscribers. It never rejects, since the write has already happened. */
   async publish(ownerLabel: OwnerLabel, topic: Topic, object?: Notice["object"]): Promise<void> {
     await sql`select pg_notify(${CHANNEL}, ${JSON.stringify({ owner: ownerLabel, topic, object })})`
       .execute(this.#database)

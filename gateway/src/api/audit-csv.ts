@@ -13,7 +13,7 @@ const COLUMNS = [
 ];
 
 const SEPARATORS = /[;\t\r\n]/g;
-/** Matches a whole run of blanks, with or without a sign after it, so that no run is read twice. */
+/** The sign is optional so that a long run of blanks is matched once, and not again from each of its characters. */
 const CELL_START = /[;\t\r\n][\s"]*([=+\-@＝＋－＠]?)/g;
 
 type Cell = string | number | null | undefined;

@@ -20,6 +20,6 @@ export interface Services {
 /** What every procedure is called with. There is none without a verified caller. */
 export interface Context extends Services {
   caller: Caller;
-  /** Shared by the calls of a batch. */
+  /** One budget for all the calls of a batch. */
   memory: MemoryBudget;
 }

@@ -6,7 +6,7 @@ import type { Context } from "./context.ts";
 import { toTrpcError } from "./trpc.ts";
 
 /** Changes that come in a burst are sent as one event. */
-const GATHER_MS = 50;
+const COALESCE_MS = 50;
 
 /** Names what the caller should read again. The first event names everything, so that a reconnection misses nothing. */
 export async function* streamChanges(context: Context, closed?: AbortSignal): AsyncGenerator<{ topics: Topic[] }> {
@@ -41,7 +41,7 @@ export async function* streamChanges(context: Context, closed?: AbortSignal): As
       pending.clear();
       if (topics.length > 0) yield { topics };
       else await new Promise<void>((resolve) => (wake = resolve));
-      await sleep(GATHER_MS, stop.signal);
+      await sleep(COALESCE_MS, stop.signal);
     }
     if (ended) throw ended;
   } catch (error) {

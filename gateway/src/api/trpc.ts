@@ -8,7 +8,7 @@ import type { Context } from "./context.ts";
 export const MAX_BATCH_SIZE = 50;
 const PING_MS = 15_000;
 
-/** Our own errors, and tRPC's, as the caller is told them. */
+/** Translates any error of a call, ours or tRPC's, into what the caller is told. */
 export function explain(error: TRPCError): ApiError {
   const { code, cause } = error;
   if (cause instanceof ApiError) return cause;
@@ -28,7 +28,7 @@ export function toTrpcError(error: unknown): TRPCError {
 }
 
 export interface Meta {
-  /** What a mutation changes, when no watch would tell of it. */
+  /** The topic to publish after the mutation, for data that no Kubernetes watch covers. */
   changes?: Topic;
 }
 
@@ -47,7 +47,7 @@ const trpc = initTRPC
 
 export const router = trpc.router;
 
-/** Counts an answer against the caller's limits. That of a change is never refused, since the change has been made. */
+/** Counts an answer against the caller's limits. A mutation's answer is never refused, since it has taken effect. */
 function countAnswer({ limits, caller, memory }: Context, type: string, data: unknown): void {
   const bytes = Buffer.byteLength(JSON.stringify(data ?? null));
   limits.chargeForSize(caller, "read", bytes);

@@ -9,7 +9,7 @@ import type { Logouts } from "./logouts.ts";
 
 const CALLER = Symbol("caller");
 const RECHECK_EVERY_MS = 500;
-/** How long a connection stays open while nobody can say whether its login still holds. */
+/** How long a connection stays open while an outage keeps its login from being checked. */
 const UNCHECKED_LIMIT_MS = 60_000;
 
 /** The verified user behind a request. */
@@ -80,7 +80,7 @@ export class Authenticator {
     return { sub, owner, via, login, onEnd: (listener) => this.#watch(login, listener) };
   }
 
-  /** Refuses a user who is who they say, but may not use Humr. */
+  /** Refuses an authenticated user who lacks the required role or is suspended. */
   admit(login: Login): Login {
     const { requiredRole, isSuspended } = this.#dependencies;
     if (requiredRole && !login.roles.includes(requiredRole)) {
@@ -92,7 +92,7 @@ export class Authenticator {
     return login;
   }
 
-  /** A browser sends our cookie with whatever page asks, but names that page's origin on every change and WebSocket. */
+  /** The CSRF check. A browser sends our cookie for any page, but adds that page's `Origin` to writes and WebSockets. */
   requireSameOrigin({ method, headers }: IncomingMessage): void {
     const { publicUrl } = this.#dependencies;
     const onlyReads = (method === "GET" || method === "HEAD") && headers.upgrade === undefined;

@@ -4,7 +4,7 @@ import { covers, type Logouts, type LogoutScope } from "./logouts.ts";
 const MAX_ENTRIES = 20_000;
 const MAX_CHARACTERS = 32 * 1024 * 1024;
 
-/** Checked logins by the secret that proves them, for as long as no logout can have touched them. */
+/** Verified logins, by token or cookie. An entry is dropped as soon as a logout may apply to it. */
 export class LoginCache<Login extends LogoutScope & { accessToken: string }> {
   readonly #logouts: Logouts;
   readonly #loading = new Map<string, Promise<Login>>();
@@ -17,7 +17,7 @@ export class LoginCache<Login extends LogoutScope & { accessToken: string }> {
   constructor(logouts: Logouts) {
     this.#logouts = logouts;
     logouts.on("stale", (scope) => {
-      // A load under way may have read the database before the logout. Disowned, it is neither shared nor kept.
+      // A load under way may have read the database before the logout, so its result must not be shared or cached.
       this.#loading.clear();
       const stale = [...this.#entries].filter(([, login]) => covers(scope, login));
       for (const [key] of stale) this.#entries.delete(key);

@@ -32,7 +32,7 @@ export function loginRoutes(auth: Auth): Router {
       let flow: Flow | undefined;
       try {
         flow = await flows.finish(response, PURPOSE, queryText(request, "state"));
-        // Back, just after logging in, reloads the issuer's page, which answers the finished login once more.
+        // Pressing Back just after a login reloads the issuer's page, which repeats the callback of the finished flow.
         if (!flow && (await isLoggedIn(auth, request))) {
           response.redirect("/");
           return;

@@ -92,7 +92,7 @@ export class Logins {
       try {
         return await this.#verify(session);
       } catch (error) {
-        // Its signing key may have been withdrawn, which a refresh mends.
+        // Its signing key may have been withdrawn, and a refresh gets a token signed with the current one.
         if (!(error instanceof InvalidTokenError)) throw error;
       }
     }

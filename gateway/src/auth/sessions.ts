@@ -117,7 +117,7 @@ export class Sessions {
     await this.#save(id, this.#columns(session, { ...tokens, refresh_token: tokens.refresh_token ?? refreshToken }));
   }
 
-  /** Ends the lease. It insists, because the old refresh token is spent and the new one exists only here. */
+  /** Saves and ends the lease. It retries, because the old refresh token is spent and the new one exists only here. */
   async #save(id: string, columns: { tokens?: string; expires_at?: Date }): Promise<void> {
     const update = this.#database.updateTable("sessions").set({ ...columns, leased_until: null });
     for (let attempt = 1; ; attempt++) {
@@ -167,7 +167,7 @@ export class Sessions {
       refreshAt: Date.now() + lifetimeMs - aheadMs,
       expiresAt: Date.now() + lifetimeMs,
     };
-    // Keycloak says 0 of a refresh token that never expires.
+    // Keycloak reports a lifetime of 0 for a refresh token that never expires.
     const { refresh_expires_in: refreshSeconds = 0 } = tokens;
     return {
       tokens: this.#keyring.seal(JSON.stringify(stored), ["sessions", sub, id]),

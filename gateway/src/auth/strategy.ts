@@ -6,7 +6,7 @@ import OpenIDConnectStrategy from "passport-openidconnect";
 import { ApiError } from "../errors.ts";
 import { pkceChallenge } from "./secrets.ts";
 
-/** The first leg keeps the nonce and gives the `state` for it. The second brings the nonce back. */
+/** Half of a login. The redirect's `remember` stores the nonce and returns `state`; the callback has `nonce`. */
 interface Leg {
   verifier: string;
   remember?: (nonce: string | undefined) => string;

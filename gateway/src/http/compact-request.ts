@@ -4,13 +4,13 @@ const SMALL_BYTES = 512;
 const PIECES_IN_ONE = 256;
 
 /**
- * Node keeps an object for each chunk of an unread body, but counts only the bytes, so chunks of one byte take a hundred
- * times the room that it allows. This joins small ones while the reader lags.
+ * A request that joins the small chunks of its body while nobody reads them. Node's backpressure counts only bytes, but
+ * each chunk is an object, so a body sent a byte at a time would take a hundred times the memory that Node allows it.
  */
 export class CompactRequest extends IncomingMessage {
   #pieces: Buffer[] | undefined;
 
-  /** A field, since Express replaces the prototype, perhaps while pieces are held. */
+  /** A field and not a method, since Express replaces a request's prototype. */
   override readonly push = (chunk: Buffer | null, encoding?: BufferEncoding): boolean => {
     if (chunk === null || chunk.length >= SMALL_BYTES || (this.readableLength === 0 && !this.#pieces)) {
       this.#flush();

@@ -12,7 +12,7 @@ export interface ErrorAnswer {
   body: string;
 }
 
-/** Browsers put HTML first only when they navigate. Java's client does so always, but it sends a token. */
+/** Browsers ask for HTML first only when they navigate. Java's client always does, but it sends a token. */
 export function isFromPerson({ headers }: IncomingMessage): boolean {
   return headers.authorization === undefined && /^text\/html\b/i.test(headers.accept ?? "");
 }

@@ -11,8 +11,8 @@ function endOfString(text: string, start: number): number {
 }
 
 /**
- * Looks at JSON before it is parsed, since `[{},{},…]` takes twenty times its size as objects, and far more as a
- * validator's complaints. An empty list or object counts as having one item. Whether it is JSON is left to the parser.
+ * Bounds the depth and the item count of JSON before it is parsed. `[{},{},…]` takes twenty times its size as objects,
+ * and far more as validation errors. An empty list or object counts as one item. Syntax is left to the parser.
  * @throws ApiError InvalidInput
  */
 export function requireModestJson(text: string): void {

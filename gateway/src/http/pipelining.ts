@@ -5,8 +5,10 @@ const MAX_ON_CONNECTION = 32;
 const MAX_ON_REPLICA = 512;
 
 /**
- * Starts a pipelined request only when the one before it is answered, since until then its response is never told that
- * the connection closed. Node would queue any number of them behind a stream, so a connection with too many is cut.
+ * Starts a pipelined request only once the one before it is answered. Until then Node gives its response no socket and
+ * no "close" event, so whatever it held would never be released.
+ *
+ * Node also queues any number of requests behind an open stream, so a connection with too many waiting is closed.
  */
 export function oneAtATime(listener: RequestListener): RequestListener {
   const queues = new WeakMap<Duplex, { length: number }>();
@@ -32,7 +34,7 @@ export function oneAtATime(listener: RequestListener): RequestListener {
     queue.length++;
     total++;
     if (queue.length > MAX_ON_CONNECTION || total > MAX_ON_REPLICA) socket.destroy();
-    // Node is still handing the socket over when it emits this.
+    // Node emits this before it has finished attaching the socket, hence the next tick.
     response.once("socket", () =>
       process.nextTick(() => {
         if (socket.destroyed) return;

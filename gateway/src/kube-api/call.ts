@@ -57,7 +57,7 @@ export function isForCaller(code: number, message: string): boolean {
   return code >= 400 && code < 500 && code !== 401 && code !== 429;
 }
 
-/** Only a read can be refused for its size. A write has been made, and its answer is one object. */
+/** Buffers the answer. Only a read can be refused for its size: a write has taken effect, and answers with one object. */
 async function collect({ request, memory, limits, visit }: Call, answer: IncomingMessage): Promise<Buffer> {
   const chunks: Buffer[] = [];
   try {

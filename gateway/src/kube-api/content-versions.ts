@@ -1,5 +1,5 @@
-// The API server's versions move with every change, also one that a user may not see. These go by what is shown alone,
-// and are the same on every replica.
+// Resource versions that are hashes of what a user is shown, and so the same on every replica. The API server's own
+// would reveal changes that the user may not see.
 import { hash } from "node:crypto";
 import type { KubeObject } from "@humr/lib/kube/resources";
 import { sortedJson } from "@humr/lib/sorted-json";
@@ -10,7 +10,7 @@ export interface WatchEvent {
   object: KubeObject;
 }
 
-/** A positive number, which is what some clients take a version for. */
+/** As a positive number, since some clients parse a version as one. */
 const digest = (text: string): string => String(BigInt(`0x1${hash("sha256", text).slice(0, 15)}`));
 
 function withVersion<Item extends KubeObject>(object: Item, resourceVersion: string | undefined): Item {
@@ -21,7 +21,7 @@ export function withContentVersion<Item extends KubeObject>(object: Item): Item 
   return withVersion(object, digest(sortedJson(withVersion(object, undefined))));
 }
 
-/** Of a list whose objects have their content's version. */
+/** The version of a list, from the content versions of its objects. */
 export function versionOfAll(objects: Iterable<KubeObject>): string {
   return digest(
     Array.from(objects, ({ metadata }) => metadata.resourceVersion)

@@ -21,7 +21,7 @@ function offer(name: string, kind: string, verbs: string[], extra: Partial<Offer
 const review = (group: string, kind: string): Offer =>
   offer(`${kind.toLowerCase()}s`, kind, ["create"], { group, namespaced: false });
 
-/** What the filter allows. */
+/** The resources and verbs that `/k8s` serves. */
 export const OFFERS: readonly Offer[] = [
   offer("configmaps", "ConfigMap", [...READ, ...WRITE], { shortNames: ["cm"], categories: ["humr"] }),
   offer("namespaces", "Namespace", READ, { shortNames: ["ns"], namespaced: false }),

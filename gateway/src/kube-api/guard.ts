@@ -1,4 +1,4 @@
-// What a user may write. The webhook cannot hold this line, since to it the gateway may act for anyone.
+// What a user may write. The webhook cannot enforce this, since it sees only the gateway, which may act for anyone.
 import { isDeepStrictEqual } from "node:util";
 import { ANNOTATION, LABEL, STATUS_KEY, TYPE } from "@humr/crds/labels";
 import { ownerMetadata } from "@humr/crds/owner";
@@ -53,7 +53,7 @@ function reservedIn(entries: Record<string, string> = {}, open: readonly string[
   return Object.entries(entries).filter(([key]) => OUR_PREFIX.test(key) && !open.includes(key));
 }
 
-/** All that is Humr's to write, by the name that a refusal gives it. */
+/** The parts that only Humr may write, keyed by how a refusal names them. */
 function reservedParts({ metadata, data }: Manifest): Map<string, unknown> {
   const { labels, annotations, finalizers, ownerReferences } = metadata;
   const parts: (readonly [string, unknown])[] = [
@@ -107,7 +107,7 @@ export function admitReplacement(manifest: Manifest, current: Manifest): Manifes
     metadata: {
       ...given,
       labels: { ...Object.fromEntries(reservedIn(held.labels, OPEN_LABELS)), ...given.labels },
-      // Dropping a request to restart would be a new request.
+      // The restart annotation is kept too, since removing it would itself restart the pod.
       annotations: { ...Object.fromEntries(reservedIn(held.annotations, [])), ...given.annotations },
       finalizers: given.finalizers ?? held.finalizers,
       ownerReferences: given.ownerReferences ?? held.ownerReferences,

@@ -23,7 +23,7 @@ function readMessage(bytes: Uint8Array, fields: Fields): Record<string, unknown>
   return message;
 }
 
-/** The object in Kubernetes' envelope, as its JSON would read. @throws StatusError */
+/** Unwraps Kubernetes' protobuf envelope, and gives the object in its JSON form. @throws StatusError */
 export function parseProtobuf(body: Buffer, fields: Fields): unknown {
   try {
     if (!body.subarray(0, MAGIC.length).equals(MAGIC)) throw new Error("No envelope");

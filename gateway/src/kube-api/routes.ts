@@ -21,7 +21,7 @@ const NAMESPACED = /^(\/api\/v1|\/apis\/humr\.ai\/v1)\/namespaces\/([^/]+)\/([a-
 
 const NAMESPACE = /^\/api\/v1\/namespaces\/([^/]+)$/;
 
-/** A list across all namespaces is the list of the one that there is. */
+/** Users see one namespace, so a list across all namespaces is a list of that one. */
 const CLUSTER_ROUTES = new Map<string, Route>([
   ["GET /api/v1/configmaps", { action: "list", plural: "configmaps" }],
   ["GET /api/v1/namespaces", { action: "list", plural: "namespaces" }],

@@ -9,7 +9,7 @@ const UNITS = [
   ["m", 60],
 ] as const;
 
-/** By UID and version. A row takes YAML to be parsed, which for a large spec holds everyone up. */
+/** By UID and version. A row needs its spec parsed, which for a large one blocks the event loop. */
 const knownCells = new LRUCache<string, string[]>({
   max: 10_000,
   maxSize: 4 * 1024 * 1024,
@@ -41,7 +41,7 @@ function cellsOf(view: View, object: KubeObject): string[] {
   const key = uid && resourceVersion && `${uid}/${resourceVersion}`;
   const known = key && knownCells.get(key);
   if (known) return known;
-  // Copied, since V8 would keep the whole spec alive for a text that was cut from it.
+  // Copied, since a cached substring would keep the whole spec in memory.
   const cells = structuredClone(view.cells(object).map((cell) => String(cell ?? "")));
   if (key) knownCells.set(key, cells);
   return cells;

@@ -13,7 +13,7 @@ import { withContentVersion } from "./content-versions.ts";
 import { namespaces } from "./namespace.ts";
 import type { Plural } from "./routes.ts";
 
-/** What one user sees of a kind. The selector saves work; `show` decides. */
+/** What one user sees of a kind. The selector only narrows the query: `show` is the access check. */
 export interface View {
   resource: Resource<KubeObject>;
   selector(user: User): string | undefined;

@@ -21,7 +21,7 @@ function secondsOf({ query }: Call): number {
   return Math.min(Number(query.get("timeoutSeconds")) || MAX_WATCH_SECONDS, MAX_WATCH_SECONDS);
 }
 
-/** The rest of a watch of what never changes. */
+/** Keeps a watch open, with no events, until its timeout. For objects that never change. */
 async function* silence(call: Call): AsyncGenerator<WatchEvent> {
   await sleep(secondsOf(call) * 1000, call.visit.signal());
   call.visit.throwIfEnded();

@@ -137,7 +137,7 @@ export async function remove(call: Call, name: string): Promise<Answer> {
 
   return onCurrent(call, name, async ({ metadata: { uid } }) => {
     if ((asked.preconditions?.uid ?? uid) !== uid) throw outdated(name);
-    // Signing gives the object a new version, which the caller's precondition would not match.
+    // `signDeletion` changes the object's version, which would fail the caller's precondition.
     if (dryRun.length === 0 && !asked.preconditions?.resourceVersion)
       await signDeletion(cluster, call.visit.caller, name);
     const json = { dryRun, propagationPolicy: policy, preconditions: { ...asked.preconditions, uid } };

@@ -4,7 +4,7 @@ import type { Service } from "@humr/lib/service";
 import { EnvHttpProxyAgent, type Dispatcher } from "undici";
 import type { GatewayConfig } from "../config.ts";
 
-/** The way out to OAuth providers: through the company's proxy, and trusting its CAs, where there are any. */
+/** The dispatcher for calls to OAuth providers. It uses the company's proxy and CAs, if they are configured. */
 export async function createProviderDispatcher(config: GatewayConfig, service: Service): Promise<Dispatcher> {
   const { EXTRA_CA_FILE: caFile, UPSTREAM_PROXY_URL: proxy = "", UPSTREAM_PROXY_BYPASS: bypass } = config;
   const tls = caFile ? { ca: [...getCACertificates(), await readExtraCas(caFile)] } : {};

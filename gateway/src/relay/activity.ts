@@ -24,7 +24,7 @@ export interface Hold {
   release: () => void;
 }
 
-/** Reports use through `humr.ai/last-activity`. The replicas read each other's writes, and so share one rhythm. */
+/** Keeps instances in use awake by renewing `humr.ai/last-activity`. One replica's renewal spares the others theirs. */
 export class Activity {
   readonly #instances: Cluster["instances"];
   readonly #service: Service;

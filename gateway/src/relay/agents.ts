@@ -28,7 +28,7 @@ export function choosePod<Usable extends AgentPod>(
   if (spec?.desiredState === "hibernated") {
     throw new ApiError("Hibernated", "This instance is hibernated, and only you can end that. Wake it first.");
   }
-  // The pod of one that has just fallen asleep may look well, but is about to be stopped.
+  // The pod of an instance that has just fallen asleep may still be Ready, but is about to be stopped.
   if (pod && status?.currentState !== "sleeping" && isPodOf(pod, instance) && isUsable(pod)) return pod;
   if (shownState(metadata, spec, status) !== "error") return undefined;
   throw new ApiError("AgentFailed", `The agent is not running. ${instance.fault ?? status?.error ?? ""}`.trim());

@@ -16,9 +16,9 @@ export interface Passage {
   agent: Dispatcher;
   /** What the agent is asked for, with the query. */
   path: string;
-  /** What the agent gets, as names and values in turn. */
+  /** The request headers that the agent gets, as alternating names and values. */
   headers: string[];
-  /** What the user gets of the answer's. */
+  /** Turns the agent's response headers into those that the user gets. */
   answerHeaders: (headers: IncomingHttpHeaders) => string[];
 }
 
@@ -54,7 +54,7 @@ class Answer implements Dispatcher.DispatchHandler {
   onResponseStart(_controller: Dispatcher.DispatchController, status: number, headers: IncomingHttpHeaders): void {
     if (status < 200) return;
     this.#response.writeHead(status, this.#passage.answerHeaders(headers));
-    // A stream's first event may be a long way off. `flushHeaders` would encode the headers' bytes again, as UTF-8.
+    // Sends the headers now, since a stream's first event may come late. `flushHeaders` would garble non-ASCII values.
     if (headers["content-length"] === undefined) this.#response.write(NO_BYTES);
   }
 
@@ -84,7 +84,8 @@ export function forwardRequest(passage: Passage, response: ServerResponse): Prom
   const { request, path, agent } = passage;
   const { method = "GET", headers } = request;
   const hasBody = headers["transfer-encoding"] !== undefined || Number(headers["content-length"]) > 0;
-  // undici destroys a body that it does not finish, and the user's connection would stall on the rest.
+  // If the agent answers early, undici destroys the body, which would stall the user's connection. So it gets an
+  // iterator, and the rest is discarded once the answer is sent.
   const body = hasBody ? (request.iterator({ destroyOnReturn: false }) as unknown as IncomingMessage) : null;
   if (hasBody) response.once("finish", () => request.on("data", () => undefined));
   return new Promise((resolve, reject) => {

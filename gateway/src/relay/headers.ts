@@ -30,7 +30,7 @@ const NEVER_OUT = anyOf(
   // These would loosen the sandbox, or make the browser fetch something before it applies.
   "access-control-* cross-origin-* timing-allow-origin speculation-rules refresh referrer-policy",
   "x-content-type-options x-frame-options",
-  // These are orders to an ingress or a shared cache.
+  // These are instructions to an ingress or a shared cache.
   "x-accel-* x-sendfile x-reproxy-url x-envoy-* surrogate-* edge-control .*-cache-control",
 );
 
@@ -54,7 +54,7 @@ function listedIn(connection: string | string[] = "keep-alive"): Set<string> | u
   return new Set(names.map((name) => name.trim()));
 }
 
-/** Names and values in turn, without those that `blocked` matches or that `Connection` lists. */
+/** Alternating names and values, without those that `blocked` matches or that `Connection` lists. */
 function copyHeaders(headers: IncomingHttpHeaders, blocked: RegExp): string[] {
   const listed = listedIn(headers.connection);
   const copy: string[] = [];
@@ -90,7 +90,7 @@ function keepPrivate(caching: string): string {
   return ["private", ...directives.map((directive) => directive.trim())].join(", ");
 }
 
-/** Each character of a header stands for one byte, which `URL` would encode as two. */
+/** Node reads headers as Latin-1, so each character is one byte. `URL` would encode it as two bytes of UTF-8. */
 function escapeBytes(value: string): string {
   return value.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
 }

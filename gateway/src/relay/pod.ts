@@ -18,7 +18,7 @@ export interface AgentPod {
   key: string | undefined;
   /** Whether a command can be run in the agent's container. It may still be failing its probe. */
   running: boolean;
-  /** Where it serves HTTP. Set only while it is Ready and not terminating, since its address is surely its own then. */
+  /** Where it serves HTTP. Set only while it is Ready and not terminating: otherwise its address may be another pod's. */
   origin: string | undefined;
   /** Likewise for its runtime, if it has one. */
   runtimeOrigin: string | undefined;
@@ -44,11 +44,11 @@ function originOf({ spec, status }: Pod, portName: string): string | undefined {
 }
 
 export const isServing = (pod: AgentPod): pod is ServingPod => pod.origin !== undefined;
-/** The pod as one that serves at its runtime's port. */
+/** The same pod, with its runtime's address as `origin`. */
 export const runtimeOf = (pod: AgentPod): AgentPod => ({ ...pod, origin: pod.runtimeOrigin });
 export const isRunning = (pod: AgentPod): pod is AgentPod & { running: true } => pod.running;
 
-/** By owner and key. The name alone may be that of a pod left from an earlier instance, of any user. */
+/** Compares owner and key, since a pod of the same name may be left from an earlier instance, of any user. */
 export function isPodOf(pod: AgentPod, { owner, metadata }: Pick<OwnedInstance, "owner" | "metadata">): boolean {
   return pod.ownerLabel === owner.label && pod.key !== undefined && pod.key === metadata.annotations?.[ANNOTATION.key];
 }
@@ -58,8 +58,8 @@ export function podReplaced(): ApiError {
 }
 
 /**
- * Names and addresses of pods get reused, and no connection can be asked for by UID. So connect first, then call this,
- * and only then pass anything on: a pod that the API server still holds was the one reached.
+ * Checks that a connection just made reached this pod, and not a later one with its name or address. Call it after
+ * connecting and before passing any data: if the API server still has the UID, nothing can have replaced the pod.
  * @throws ApiError
  */
 export async function confirmPod(

@@ -11,7 +11,7 @@ const MAX_HEADER_BYTES = 32 * 1024;
 /** Reads the pod from the API server. Rejects if it has gone. */
 type Confirm = (pod: AgentPod) => Promise<AgentPod>;
 
-/** Each call gets the result of a run that began after it, and at most one run is under way. */
+/** Calls share runs of the task, one run at a time. Unlike with `singleFlight`, none joins a run that began before it. */
 function batched<Result>(task: () => Promise<Result>): () => Promise<Result> {
   let last: Promise<unknown> = Promise.resolve();
   let next: Promise<Result> | undefined;
@@ -55,7 +55,7 @@ export class Pools {
     return pool;
   }
 
-  /** Fails what is still under way, which a pod on a lost node would leave hanging. */
+  /** Closes the pod's connections and fails its requests, which would hang if its node were lost. */
   drop(uid: string): void {
     const known = this.#pools.get(uid);
     this.#pools.delete(uid);

@@ -9,10 +9,10 @@ import type { Visit, Visits } from "./visits.ts";
 
 const RUNTIME = /^\/api\/instances\/([^/?]+)(\/(?:acp|runtime|changes|terminals(?:\/[^/?]*)?|files\/[^?]*)(?:\?.*)?)$/;
 
-const ASKING = ["content-length", "range", "if-range", "if-match", "if-none-match"];
-const HANDSHAKE = ["sec-websocket-key", "sec-websocket-version"];
+const REQUEST_HEADERS = ["content-length", "range", "if-range", "if-match", "if-none-match"];
+const HANDSHAKE_HEADERS = ["sec-websocket-key", "sec-websocket-version"];
 /** The length comes last, as in `headersForUser`. */
-const ANSWERING = ["etag", "accept-ranges", "content-range", "content-length"];
+const RESPONSE_HEADERS = ["etag", "accept-ranges", "content-range", "content-length"];
 
 const INERT = Object.entries({
   "content-security-policy": "sandbox; default-src 'none'; frame-ancestors 'none'",
@@ -26,11 +26,18 @@ function pick(headers: IncomingHttpHeaders, names: string[]): string[] {
   return names.flatMap((name) => (typeof headers[name] === "string" ? [name, headers[name]] : []));
 }
 
-/** The agent can take the runtime's place. Whatever it answers, a browser only saves it or hands it to our code. */
+/** The agent can impersonate the runtime, so these headers keep a browser from rendering or running any answer. */
 export function inertHeaders(headers: IncomingHttpHeaders): string[] {
   const type = headers["content-type"] === "application/json" ? "application/json" : "application/octet-stream";
   const named = /^attachment;[ -~]*$/.exec(pick(headers, ["content-disposition"])[1] ?? "")?.[0];
-  return ["content-type", type, "content-disposition", named ?? "attachment", ...INERT, ...pick(headers, ANSWERING)];
+  return [
+    "content-type",
+    type,
+    "content-disposition",
+    named ?? "attachment",
+    ...INERT,
+    ...pick(headers, RESPONSE_HEADERS),
+  ];
 }
 
 interface Dependencies {
@@ -54,12 +61,12 @@ export function runtimeRoute({ visits, agents, pools }: Dependencies): RawRoute 
     matches: (path) => RUNTIME.test(path),
     async request(request, response) {
       const visit = await visits.ofRequest(request, response);
-      await forwardRequest(await open(visit, request, ASKING), response);
+      await forwardRequest(await open(visit, request, REQUEST_HEADERS), response);
     },
     async upgrade(request, socket, head) {
       const visit = await visits.ofSocket(request, socket);
       requireWebSocket(request);
-      await forwardUpgrade(await open(visit, request, HANDSHAKE), { socket, head });
+      await forwardUpgrade(await open(visit, request, HANDSHAKE_HEADERS), { socket, head });
     },
   };
 }

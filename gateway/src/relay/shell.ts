@@ -12,12 +12,12 @@ const HANG_UP_TIMEOUT_MS = 10_000;
 
 // Each script is given the terminal's id.
 const START = "export TERM=xterm-256color HUMR_TERMINAL=$0; command -v bash >/dev/null && exec bash; exec sh";
-/** Only the shell itself, whose parent is outside the container. It passes the signal on to its jobs. */
+/** Signals only the shell, which is the process whose parent is outside the container. The shell tells its jobs. */
 const HANG_UP = `for p in /proc/[0-9]*; do
   grep -qs '^PPid:.0$' $p/status && grep -qs "HUMR_TERMINAL=$0" $p/environ && kill -HUP \${p#/proc/}
 done`;
 
-/** A container runtime leaves a shell running when its stream is cut, with whatever it was doing. */
+/** Ends the shell and its jobs, which a container runtime leaves running when the exec stream is cut. */
 async function hangUp({ cluster, logger }: Access, pod: string, id: string): Promise<void> {
   const target = { namespace: cluster.namespace, pod, container: AGENT_CONTAINER };
   await exec(cluster.kube, { ...target, command: ["sh", "-c", HANG_UP, id], timeoutMs: HANG_UP_TIMEOUT_MS }).catch(
@@ -25,7 +25,7 @@ async function hangUp({ cluster, logger }: Access, pod: string, id: string): Pro
   );
 }
 
-/** Resolves with a shell in that very pod, which ends with the visit. It is paused, so that no output is missed. */
+/** Starts a shell in the pod with that UID, which ends with the visit. Its socket is paused, so no output is missed. */
 export async function openShell(access: Access, visit: Visit, pod: AgentPod): Promise<WebSocket> {
   const { collection } = access.agents.pods;
   const id = randomUUID();

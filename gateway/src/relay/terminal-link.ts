@@ -5,7 +5,7 @@ import { ApiError } from "../errors.ts";
 
 /** In each direction, and also how far the output may run ahead of a client's acknowledgements. */
 export const MAX_BUFFERED_BYTES = 256 * 1024;
-/** A frame takes far more room than its bytes if it is small. */
+/** Bounds small frames, whose overhead in memory is far more than their bytes. */
 const MAX_BUFFERED_FRAMES = 256;
 const STDIN_FRAME_BYTES = 16 * 1024;
 
@@ -38,7 +38,7 @@ export function attach(client: WebSocket, shell: WebSocket, size: Size): Promise
 
   function pace(): void {
     setPaused(client, toShell.lags() && shell.readyState === shell.OPEN);
-    // Behind a long paste that the shell echoes, acknowledgements cannot arrive until the output moves.
+    // Acknowledgements cannot be read while the client is paused, as in a long paste, so waiting for them would deadlock.
     const isAhead = acknowledges && unacknowledged >= MAX_BUFFERED_BYTES && !client.isPaused;
     setPaused(shell, toClient.lags() || isAhead);
   }

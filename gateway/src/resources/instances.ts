@@ -18,7 +18,7 @@ import { requireTemplate } from "./templates.ts";
 
 const KEY_WAIT_MS = 10_000;
 
-/** A manifest draws only a warning, since what is stored must stay readable. */
+/** The API refuses these values. In a manifest they draw only a warning, since stored ones must stay readable. */
 function refuseUnexpanded(env: EnvVar[], context: z.RefinementCtx): void {
   for (const [index, message] of env.map(findUnexpanded).entries()) {
     if (message) context.addIssue({ code: "custom", path: [index, "value"], message });
@@ -56,7 +56,7 @@ export interface Instance {
   version: string;
 }
 
-/** Waking and hibernating change none of it, so they never stand in an edit's way. */
+/** The fields that `version` covers. Waking and hibernating change none, and so never conflict with an edit. */
 function editableOf({ spec }: OwnedInstance): Editable {
   const { name = "", description = "", env = [] } = spec ?? {};
   return { name, description, env };
@@ -146,7 +146,7 @@ export async function restartInstance({ instances }: Cluster, user: User, id: st
   return toInstance(restarted);
 }
 
-/** The operator records a deletion, and Kubernetes does not tell it who asked. Failing to say so stops no deletion. */
+/** Notes who is deleting, for the operator's audit record, since Kubernetes does not say. A failure is ignored. */
 export async function signDeletion({ instances }: Cluster, user: User, id: string): Promise<void> {
   await Promise.allSettled([instances.update(user, id, () => ({ annotations: { [ANNOTATION.deletedBy]: user.sub } }))]);
 }
@@ -177,7 +177,7 @@ export function instanceKeys({ instances }: Cluster): InstanceKeys {
       const ids = new Map<string, string>();
       for (const item of await instances.list(user)) {
         const key = keyOf(item);
-        if (key && !ids.has(key)) ids.set(key, item.id); // Of two with one key, the older runs.
+        if (key && !ids.has(key)) ids.set(key, item.id); // If two share a key, only the older one runs.
       }
       return ids;
     },

@@ -2,7 +2,7 @@ import { KubeError, KubeUnavailableError } from "@humr/lib/kube/errors";
 import { ApiError, misconfigured, unavailable } from "../errors.ts";
 
 const CLUSTER = "The cluster";
-/** Only our own webhook writes for users. The API server's other messages name accounts, Services and namespaces. */
+/** Only our webhook's messages are meant for users. The API server's own name accounts, Services and namespaces. */
 const OUR_DENIAL = /^admission webhook "[^"]*humr\.ai" denied the request: (.+)$/s;
 
 /** What a user may know of a failed call to Kubernetes. Any other error is returned as it is. */

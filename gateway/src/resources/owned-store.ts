@@ -27,12 +27,12 @@ export interface Edit {
 }
 
 export interface Creation {
-  /** Random, unless it is given the digits. */
+  /** Makes a name from the hexadecimal digits, or from random ones. */
   newName: (hex?: string) => string;
   labels?: Record<string, string>;
   spec: object;
   requestId?: string | undefined;
-  /** Throws if there is no room. It is not asked about a repeat, which takes none. */
+  /** Throws if the quota is used up. It is not called for a repeated `requestId`, which creates nothing. */
   admit: () => Promise<void>;
 }
 
@@ -46,7 +46,7 @@ export class OwnedStore<Spec extends { name?: string | undefined }, Status> {
   readonly cache: WatchCache<ConfigMap, Owned<Spec, Status>, { ownerLabel: OwnerLabel }>;
   readonly #kind: Kind<Spec, Status>;
   readonly #changes: Changes;
-  /** By owner: the watch has yet to bring a write that another replica announced. */
+  /** By owner: resolves once the watch has delivered a write that another replica announced. */
   readonly #catchingUp = new Map<OwnerLabel, Promise<unknown>>();
 
   constructor(kind: Kind<Spec, Status>, collection: Collection<ConfigMap>, changes: Changes, logger: Logger) {
@@ -144,7 +144,7 @@ export class OwnedStore<Spec extends { name?: string | undefined }, Status> {
     return item;
   }
 
-  /** Passes over a name that another owner happens to have. */
+  /** Derives the name from the `requestId`, skipping any that another owner happens to have. */
   async #chooseName(
     user: User,
     { newName, requestId }: Creation,
@@ -218,9 +218,9 @@ function largestField(spec: object): string {
   return sizes.sort((one, other) => other.size - one.size)[0]?.field ?? "input";
 }
 
-/** The webhook's own check, so that a refusal reads the same and costs no call. */
+/** Runs the webhook's validation here, so that a refusal has the same words and needs no call to Kubernetes. */
 function requireValid(configMap: ConfigMap, spec: object): void {
-  // Since we wrote the spec, all that can be wrong with it as a whole is its size.
+  // We serialised the spec ourselves, so a fault in the whole document can only be its size.
   const faults = checkConfigMap(configMap).faults.map((fault) =>
     fault.field === SPEC_KEY
       ? { field: largestField(spec), message: `is too long: the whole ${fault.message}` }

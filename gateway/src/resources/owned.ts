@@ -6,7 +6,7 @@ import { ApiError } from "../errors.ts";
 
 export interface Kind<Spec, Status> {
   type: ResourceType;
-  /** In messages. */
+  /** What messages call it. */
   noun: string;
   topic: "instances" | "schedules";
   parseSpec: (text: string | undefined) => Parsed<Spec>;
@@ -16,7 +16,7 @@ export interface Kind<Spec, Status> {
 /** Twice the longest subject, which is the longest value that is read. */
 const MAX_VALUE_LENGTH = 2048;
 
-/** What the gateway never reads can be large: `kubectl apply` keeps the whole manifest in an annotation. */
+/** Drops other labels and annotations to save memory: `kubectl apply` keeps the whole manifest in one. */
 function onlyOurs(entries: Record<string, string> = {}): Record<string, string> {
   return Object.fromEntries(
     Object.entries(entries).filter(
