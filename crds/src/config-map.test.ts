@@ -148,11 +148,14 @@ test("any mixture of YAML gives a value or a fault, and never throws", async () 
     "!!set ",
     "%YAML 1.1\n---\n",
   );
-  const property = fc.property(fc.string({ unit, maxLength: 20, size: "max" }), (text) => {
+  const isTaken = (text) => {
     const { value, faults } = checkConfigMap(instance(text));
     expect(value === undefined).toBe(faults.length > 0);
-  });
+    return value !== undefined;
+  };
+  const property = fc.property(fc.string({ unit, maxLength: 20, size: "max" }), (text) => void isTaken(text));
   await fc.assert(property, { seed: 1, numRuns: 1000 });
+  expect(["env: []", "name: &a 'name'\nenv: [{name: *a}]", "? name\n: >\n  env"].map(isTaken)).not.toContain(false);
 });
 
 test("an edit that leaves a schedule no further run draws a warning", () => {

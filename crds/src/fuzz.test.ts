@@ -14,14 +14,21 @@ import { durationSchema, parseDurationMs, parseQuantity, quantitySchema } from "
 import { parseYamlDocuments, YamlError } from "./yaml.ts";
 
 const scale = Number(process.env.FUZZ_RUNS ?? 1);
+const seed = Number(process.env.FUZZ_SEED ?? 1);
 const fuzz = (name, runs, arbitraries, check) =>
+  test(name, () => fc.assert(fc.property(...arbitraries, check), { seed, numRuns: runs * scale }), 30_000 * scale);
+
+/** For a `check` that returns whether the parser took its input. It must take each of `valid`, and some of `any`. */
+const fuzzParser = (name, runs, { any, valid }, check) =>
   test(
     name,
-    () =>
-      fc.assert(fc.property(...arbitraries, check), {
-        seed: Number(process.env.FUZZ_SEED ?? 1),
-        numRuns: runs * scale,
-      }),
+    () => {
+      let taken = 0;
+      const property = fc.property(...any, (...input) => void (taken += Number(check(...input))));
+      fc.assert(property, { seed, numRuns: runs * scale });
+      expect(taken).toBeGreaterThan(0);
+      expect(valid.filter((input) => !check(...input))).toEqual([]);
+    },
     30_000 * scale,
   );
 
@@ -70,17 +77,26 @@ const TAGS = [
   "constructor",
 ];
 
-fuzz(
+fuzzParser(
   "YAML gives bounded data or a YamlError",
   500,
-  [mixture([...YAML, ...TAGS, "a", "1"]), fc.boolean()],
+  {
+    any: [mixture([...YAML, ...TAGS, "a", "1"]), fc.boolean()],
+    valid: [
+      ["a: [1, {b: 'c'}]\n---\n- |\n  text\n", false],
+      ["a: &a 1\nb: *a", true],
+    ],
+  },
   (text, scalarsAsText) => {
+    let documents;
     try {
-      expect(JSON.stringify(parseYamlDocuments(text, { maxTokens: 1000, scalarsAsText })).length).toBeLessThan(100_000);
+      documents = parseYamlDocuments(text, { maxTokens: 1000, scalarsAsText });
     } catch (error) {
       if (!(error instanceof YamlError)) throw error;
     }
+    expect(JSON.stringify(documents ?? []).length).toBeLessThan(100_000);
     expect(Object.keys(Object.prototype)).toEqual([]);
+    return documents !== undefined;
   },
 );
 
@@ -117,13 +133,19 @@ const { value: anyValue } = fc.letrec((tie) => ({
   ),
 }));
 
-fuzz(
+fuzzParser(
   "any fields give a spec or a short fault, and a status or none",
   300,
-  [
-    fc.constantFrom("agent-instance", "agent-schedule"),
-    fc.dictionary(fc.constantFrom(...FIELDS), anyValue, { maxKeys: 3 }),
-  ],
+  {
+    any: [
+      fc.constantFrom("agent-instance", "agent-schedule"),
+      fc.dictionary(fc.constantFrom(...FIELDS), anyValue, { maxKeys: 3 }),
+    ],
+    valid: [
+      ["agent-instance", { env: [{ name: "A", value: "b" }] }],
+      ["agent-schedule", { task: "Rest", enabled: true }],
+    ],
+  },
   (type, fields) => {
     const text = JSON.stringify({
       version: "humr.ai/v1",
@@ -140,15 +162,24 @@ fuzz(
     const { value, faults, warnings } = checkConfigMap({ metadata, data: { "spec.yaml": text } });
     expect(value === undefined).toBe(faults.length > 0);
     expect(describeFindings([...faults, ...warnings])).toMatch(/^[ -\u{10FFFF}]{0,4000}$/u);
-    for (const read of [parseInstanceStatus, parseScheduleStatus])
-      expect(read(text)?.conditions ?? []).toBeInstanceOf(Array);
+    const statuses = [parseInstanceStatus(text), parseScheduleStatus(text)];
+    for (const status of statuses) expect(status?.conditions ?? []).toBeInstanceOf(Array);
+    return ![value, ...statuses].includes(undefined);
   },
 );
 
-fuzz("a quantity or duration that passes can be read", 1000, [mixture([..."019.hmsMGKi e-"], 5)], (text) => {
-  if (quantitySchema.safeParse(text).success) expect(parseQuantity(text)).toBeGreaterThanOrEqual(0);
-  if (durationSchema.safeParse(text).success) expect(parseDurationMs(text)).toBeGreaterThanOrEqual(0);
-});
+const unitText = mixture([..."019.hmsMGKi e-"], 5);
+
+for (const [noun, schema, read, valid] of [
+  ["quantity", quantitySchema, parseQuantity, [["2"], ["500m"], ["0.5"], ["10Gi"]]],
+  ["duration", durationSchema, parseDurationMs, [["0"], ["90s"], ["1h30m"]]],
+]) {
+  fuzzParser(`a ${noun} that passes can be read`, 1000, { any: [unitText], valid }, (text) => {
+    const { success } = schema.safeParse(text);
+    if (success) expect(read(text)).toBeGreaterThanOrEqual(0);
+    return success;
+  });
+}
 
 fuzz(
   "every subject is read back from its metadata",
@@ -167,18 +198,25 @@ const timeText = fc
   )
   .map((parts) => parts.join(""));
 
-fuzz(
+fuzzParser(
   "a start gives runs from then on, or a fault",
   200,
-  [
-    timeText,
-    zone,
-    fc.constantFrom({ cron: "@daily" }, { cron: "@every 2h" }, { type: "rrule", rrule: "FREQ=YEARLY;BYWEEKNO=1,-1" }),
-  ],
+  {
+    any: [
+      timeText,
+      zone,
+      fc.constantFrom({ cron: "@daily" }, { cron: "@every 2h" }, { type: "rrule", rrule: "FREQ=YEARLY;BYWEEKNO=1,-1" }),
+    ],
+    valid: [
+      ["2028-02-29T23:59", "Pacific/Apia", { cron: "@daily" }],
+      ["1970-12-31T00:00:00Z", "UTC", { cron: "@every 2h" }],
+    ],
+  },
   (start, timezone, rule) => {
     const { value, faults } = checkTiming({ type: "cron", ...rule, start, timezone, quietHours: [] }, new Date(0));
     if (value) expect(value.nextRuns(new Date(0), 1)[0] >= parseTime(start, timezone)).toBe(true);
     else expect(faults).toHaveLength(1);
+    return value !== undefined;
   },
 );
 
@@ -243,10 +281,15 @@ const anyParts = fc.record({
   COUNT: maybe(fc.constantFrom(1, 5, 10_000)),
 });
 
-fuzz(
+fuzzParser(
   "runs rise, come after the time asked, and are the same when asked for one by one",
   30,
-  [anyParts, zone, moment],
+  {
+    any: [anyParts, zone, moment],
+    valid: [
+      [{ FREQ: "WEEKLY", INTERVAL: 2, BYDAY: ["MO", "FR"], BYHOUR: [9] }, "America/Nuuk", new Date("2027-03-20")],
+    ],
+  },
   (parts, timezone, from) => {
     const { value } = timingOf({ type: "rrule", rrule: ruleOf(parts), timezone }, from);
     const runs = value?.nextRuns(from, 3) ?? [];
@@ -256,5 +299,6 @@ fuzz(
       // One run is looked for only 40 years ahead.
       if (run - before < 40 * 365 * 86_400_000) expect(value.nextRuns(before, 1)).toEqual([run]);
     }
+    return runs.length === 3;
   },
 );

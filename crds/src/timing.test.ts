@@ -262,6 +262,7 @@ describe("clock changes", () => {
         const first = Date.parse(day) - 12 * 3600_000;
         const later = formatTime(first + seconds * 1000);
         const all = runsOf({ ...rule, timezone, from: first }, 80);
+        expect(all).toHaveLength(80);
         expect(all).toEqual([...new Set(all)].sort());
         expect(runsOf({ ...rule, timezone, from: later }, 3)).toEqual(all.filter((run) => run > later).slice(0, 3));
       },
@@ -336,10 +337,16 @@ describe("refusals", () => {
       cron.map((fields) => ({ cron: fields.join(" ") })),
       rrule.map(([freq, rest]) => ({ rrule: `FREQ=${freq};${rest}` })),
     );
-    const property = fc.property(rule, (fields) => {
+    const isTaken = (fields) => {
       const { value, faults } = check(fields);
       expect(value ? value.nextRuns(new Date(CREATED), 1) : faults).toHaveLength(1);
-    });
-    await fc.assert(property, { seed: 1, numRuns: 200 });
+      return value !== undefined;
+    };
+    await fc.assert(
+      fc.property(rule, (fields) => void isTaken(fields)),
+      { seed: 1, numRuns: 200 },
+    );
+    const valid = [{ cron: "5 1 L feb ?" }, { cron: "*/5 1-5 * * mon" }, { rrule: "FREQ=MONTHLY;BYDAY=-1SU;WKST=SA" }];
+    expect(valid.filter((fields) => !isTaken(fields))).toEqual([]);
   });
 });

@@ -22,9 +22,24 @@ const ORIGIN = "https://humr.test";
 const prefix = "/api/instances/notes/relay";
 const mount = { publicUrl: new URL(ORIGIN), prefix, path: "/docs/page" };
 
+const options = { seed: Number(process.env.FUZZ_SEED ?? 1), numRuns: 500 * Number(process.env.FUZZ_RUNS ?? 1) };
+
 function holds(name, arbitrary, check) {
-  const options = { seed: Number(process.env.FUZZ_SEED ?? 1), numRuns: 500 * Number(process.env.FUZZ_RUNS ?? 1) };
   test(name, () => fc.assert(fc.property(arbitrary, check), options), 3_600_000);
+}
+
+/** For a `check` that returns whether its input was let through. Each of `valid` must be, and some of `any`. */
+function holdsUnlessRefused(name, { any, valid }, check) {
+  const run = () => {
+    let taken = 0;
+    fc.assert(
+      fc.property(any, (input) => void (taken += Number(check(input)))),
+      options,
+    );
+    expect(taken).toBeGreaterThan(0);
+    expect(valid.filter((input) => !check(input))).toEqual([]);
+  };
+  test(name, run, 3_600_000);
 }
 
 /** Text that is mostly made of these pieces. */
@@ -48,28 +63,43 @@ const pairsOf = (list) => list.flatMap((name, index) => (index % 2 === 0 ? [[nam
 describe("addresses", () => {
   const urlPieces = ["/", "\\", "..", "%2e", ".", "?", "#", "\t", "k8s", "auth", "humr.test", "https:", "x:", "@", "é"];
 
-  holds(
+  holdsUnlessRefused(
     "a name in a /k8s path is one plain segment",
-    textOf("a", "-", ".", "..", "/", "%2f", "%2e", "\\", ";", "#", "*", "\n", "log"),
+    {
+      any: textOf("a", "-", ".", "..", "/", "%2f", "%2e", "\\", ";", "#", "*", "\n", "log"),
+      valid: ["a-0", "a.b/log"],
+    },
     (rest) => {
       const route = unlessRefused(() => parseRoute("GET", `/api/v1/namespaces/agents/pods/${rest}`, "agents"));
-      expect(route?.name ?? "a").toMatch(/^[a-z\d]([-.a-z\d]*[a-z\d])?$/);
+      if (route) expect(route.name).toMatch(/^[a-z\d]([-.a-z\d]*[a-z\d])?$/);
+      return route !== undefined;
     },
   );
 
-  holds("no redirect of an agent leads to our own routes", textOf(...urlPieces, prefix, "http:"), (location) => {
-    for (const [name, target] of pairsOf(headersForUser({ location }, mount))) {
-      validateHeaderValue(name, target);
-      const url = new URL(target, `${ORIGIN}${prefix}/docs/page`);
-      if (name !== "location" || url.hostname !== "humr.test" || !url.protocol.startsWith("http")) continue;
-      expect(url.pathname.slice(0, prefix.length + 1)).toBe(`${prefix}/`);
-    }
-  });
+  holdsUnlessRefused(
+    "no redirect of an agent leads to our own routes",
+    { any: textOf(...urlPieces, prefix, "http:"), valid: ["/login", "../other?a#b", `${prefix}/a`] },
+    (location) => {
+      const sent = pairsOf(headersForUser({ location }, mount));
+      for (const [name, target] of sent) {
+        validateHeaderValue(name, target);
+        const url = new URL(target, `${ORIGIN}${prefix}/docs/page`);
+        if (name !== "location" || url.hostname !== "humr.test" || !url.protocol.startsWith("http")) continue;
+        expect(url.pathname.slice(0, prefix.length + 1)).toBe(`${prefix}/`);
+      }
+      return sent.some(([name]) => name === "location");
+    },
+  );
 
-  holds("a login returns only to a page of ours", textOf(...urlPieces, ORIGIN, "blob:"), (wanted) => {
-    const url = new URL(parseReturnTo(wanted, ORIGIN), `${ORIGIN}/auth/callback`);
-    expect([url.origin, url.pathname.startsWith("/auth/")]).toEqual([ORIGIN, false]);
-  });
+  holdsUnlessRefused(
+    "a login returns only to a page of ours",
+    { any: textOf(...urlPieces, ORIGIN, "blob:"), valid: ["/instances?a#b", `${ORIGIN}/rules`] },
+    (wanted) => {
+      const url = new URL(parseReturnTo(wanted, ORIGIN), `${ORIGIN}/auth/callback`);
+      expect([url.origin, url.pathname.startsWith("/auth/")]).toEqual([ORIGIN, false]);
+      return url.pathname !== "/";
+    },
+  );
 
   holds("a selector starts with the owner's terms", textOf(",", " ", "(", ")", "!", "=", "humr.ai/owner"), (asked) => {
     expect(`${buildSelector(VIEWS.pods, { owner: "ada" }, asked)},`).toMatch(/^humr.ai\/owner=ada,humr.ai\/key,/);
@@ -82,30 +112,47 @@ describe("headers", () => {
   const name = fc.constantFrom(...names, "host", "x-forwarded-prefix", "x-other", "constructor", "__proto__");
   const headers = fc.dictionary(name, fc.oneof(value, fc.array(value, { minLength: 2, maxLength: 3 })));
 
-  holds("an agent gets no login, and only our word on where it is", headers, (given) => {
+  const inputs = { any: headers, valid: [{ "x-other": "a", cookie: "b", connection: "close" }] };
+
+  holdsUnlessRefused("an agent gets no login, and only our word on where it is", inputs, (given) => {
     const sent = pairsOf(headersForAgent(given, mount));
     expect(sent.filter(([key]) => /^(cookie|authorization|connection|host|x-forwarded-prefix)$/.test(key))).toEqual([
       ["host", "humr.test"],
       ["x-forwarded-prefix", prefix],
     ]);
+    return sent.some(([key]) => key === "x-other");
   });
 
-  holds("an answer is sandboxed and private, and sets no cookie", headers, (given) => {
+  holdsUnlessRefused("an answer is sandboxed and private, and sets no cookie", inputs, (given) => {
     const sent = pairsOf(headersForUser(given, mount));
     expect(sent).toContainEqual(["content-security-policy", expect.stringMatching(/^sandbox /)]);
     expect(sent.filter(([key]) => /^(set-cookie|connection|cache-control)$/.test(key))).toEqual([
       ["cache-control", expect.stringMatching(/^private(?!.*,\s*(public|s-maxage)\b)/)],
     ]);
+    return sent.some(([key]) => key === "x-other");
   });
 
-  holds(
+  holdsUnlessRefused(
     "only a cookie with our exact name is taken for the login",
-    textOf("__Host-humr_session", "__host-humr_session", "humr_session", "%5F_Host-humr_session", "=", "=v", "; ", "%"),
+    {
+      any: textOf(
+        "__Host-humr_session",
+        "__host-humr_session",
+        "humr_session",
+        "%5F_Host-humr_session",
+        "=",
+        "=v",
+        "; ",
+        "%",
+      ),
+      valid: ["humr_session=a; __Host-humr_session=b"],
+    },
     (cookie) => {
       const [cookies, request] = [new Cookies(ORIGIN), { headers: { cookie } }];
       const isThere = /(^|;)\s*__Host-humr_session\s*=/.test(cookie);
       expect(cookies.get(request, "session") !== undefined).toBe(isThere);
       expect(cookies.list(request).some((each) => each.name === "session")).toBe(isThere);
+      return isThere;
     },
   );
 });
@@ -143,12 +190,13 @@ describe("bodies", () => {
     '"',
     "|\n",
   ];
-  holds(
+  holdsUnlessRefused(
     "YAML is data that JSON can hold, or is refused",
-    textOf(...yamlPieces, "!!binary ", "!!set ", ".inf"),
+    { any: textOf(...yamlPieces, "!!binary ", "!!set ", ".inf"), valid: ["a: &x [1, {b: c}]\nd: *x\n"] },
     (text) => {
       const body = unlessRefused(() => parseBody(Buffer.from(text), "application/yaml"));
       expect(JSON.stringify(body ?? null).length).toBeLessThan(10_000);
+      return body !== undefined;
     },
   );
 });
@@ -187,28 +235,40 @@ describe("writes with kubectl", () => {
   const annotations = { "humr.ai/subject": "ada", "humr.ai/key": "k1" };
   const stored = { metadata: { labels, annotations, finalizers: ["x"] }, data: { "status.yaml": "k1" } };
 
-  holds("a create is the caller's, and sets nothing reserved", manifest, (body) => {
-    const admitted = unlessRefused(() => admitNew(parseManifest(body), "ada"));
-    if (admitted) expect(reservedOf(admitted)).toEqual([labels, { "humr.ai/subject": "ada" }, [], undefined]);
-  });
+  const plain = { metadata: { labels: { "humr.ai/type": "agent-instance", team: "a" } }, data: { "spec.yaml": "" } };
 
-  holds("a replace changes nothing reserved", manifest, (body) => {
+  holdsUnlessRefused(
+    "a create is the caller's, and sets nothing reserved",
+    { any: manifest, valid: [plain] },
+    (body) => {
+      const admitted = unlessRefused(() => admitNew(parseManifest(body), "ada"));
+      if (admitted) expect(reservedOf(admitted)).toEqual([labels, { "humr.ai/subject": "ada" }, [], undefined]);
+      return admitted !== undefined;
+    },
+  );
+
+  holdsUnlessRefused("a replace changes nothing reserved", { any: manifest, valid: [plain, stored] }, (body) => {
     const admitted = unlessRefused(() => admitReplacement(parseManifest(body), stored));
     if (admitted) expect(reservedOf(admitted)).toEqual(reservedOf(stored));
+    return admitted !== undefined;
   });
 
-  holds("a patch is bound to the version that was checked", manifest, (body) => {
+  const patches = { any: manifest, valid: [plain, { metadata: version }, { data: { $patch: "replace" } }] };
+  holdsUnlessRefused("a patch is bound to the version that was checked", patches, (body) => {
     const pinned = unlessRefused(() => pinObject(body, version));
-    if (!pinned) return;
+    if (!pinned) return false;
     expect(pinned.metadata).toMatchObject({ uid: "u1", resourceVersion: "7" });
     expect(JSON.stringify(pinned)).not.toContain("$retainKeys");
+    return true;
   });
 
   const path = "/metadata/resourceVersion";
   const operation = some({ op: fc.constantFrom("add", "remove", "move"), path: fc.constantFrom(path, ""), value: odd });
-  holds("a JSON Patch begins and ends with that version", mostly(fc.array(mostly(operation))), (body) => {
+  const operations = { any: mostly(fc.array(mostly(operation))), valid: [[{ op: "remove", path: "/data/a" }]] };
+  holdsUnlessRefused("a JSON Patch begins and ends with that version", operations, (body) => {
     const pinned = unlessRefused(() => pinOperations(body, version));
     if (pinned) expect([pinned[0], pinned.at(-1)]).toEqual(["test", "add"].map((op) => ({ op, path, value: "7" })));
+    return pinned !== undefined;
   });
 });
 

@@ -46,7 +46,21 @@ test.each([
   expect([faultsOf(path, valid), faultsOf(path, { ...valid, ...change })]).toEqual([undefined, message]);
 });
 
-test.each(schemas)("%s names a field for each fault, and never in the validator's words", (_path, schema) => {
+/** One of these suits each procedure. */
+const VALID = [
+  {},
+  instance,
+  credential,
+  rule,
+  { id: "a" },
+  { id: "a", allInstances: true },
+  { id: "a", decision: "deny" },
+  { instanceId: "a" },
+  { instanceId: "a", defaultAction: "block" },
+];
+
+test.each(schemas)("%s names a field for each fault, and never in the validator's words", (path, schema) => {
+  expect(VALID.map((input) => faultsOf(path, input))).toContain(undefined);
   const fields = Object.keys(z.toJSONSchema(schema, { io: "input", unrepresentable: "any" }).properties ?? {});
   const value = fc.oneof(fc.jsonValue({ maxDepth: 2 }), fc.constantFrom("", "x".repeat(100_001), -1, 0.5, 1e99, [{}]));
   const input = fc.oneof(value, fc.dictionary(fc.constantFrom("stray", ...fields), value));

@@ -209,6 +209,8 @@ describe("the page to return to", () => {
     });
     const staysHere = (wanted) => new URL(parseReturnTo(wanted, PUBLIC_URL), PUBLIC_URL).origin === PUBLIC_URL;
     await fc.assert(fc.property(text, staysHere), { seed: 1, numRuns: 3000 });
+    const isKept = (page) => parseReturnTo(page, PUBLIC_URL) === page;
+    await fc.assert(fc.property(fc.stringMatching(/^(\/[b-z\d-]+){1,3}(\?a=\d)?$/), isKept), { seed: 1 });
   });
 });
 

@@ -85,6 +85,14 @@ describe("protobuf", () => {
     expect(() => parseProtobuf(given, FIELDS)).toThrow("not valid protobuf");
   });
 
+  test("any text is read, whatever unknown field comes before it", () => {
+    const property = fc.property(fc.string(), fc.uint8Array({ maxLength: 50 }), (namespace, unknown) => {
+      const given = Buffer.concat([Buffer.from("k8s\0"), field(2, field(2, field(9, unknown), field(1, namespace)))]);
+      expect(parseProtobuf(given, FIELDS)).toEqual({ spec: { namespace } });
+    });
+    fc.assert(property, { seed: 1 });
+  });
+
   test("any bytes are read or refused with a Status", () => {
     const outcome = (bytes) => {
       try {

@@ -91,16 +91,20 @@ test("a pattern with a port takes that port alone", async () => {
 
 test("any text is refused with a reason, or read to a form that reads back the same", async () => {
   const pieces = fc.constantFrom(..."a B 1 0x . . * : :80 / [ ] :: - _ % %2e ü @ \\ https://".split(" "));
+  const isTaken = (text) => {
+    let pattern;
+    try {
+      pattern = parseHostPattern(text);
+    } catch (error) {
+      expect(error.status).toBe(400);
+      return false;
+    }
+    expect(parseHostPattern(formatHostPattern(pattern))).toEqual(pattern);
+    return true;
+  };
+  expect(["*", "*.a.B", "https://ü.a:80/", "[::1]:80", "0x1.1"].filter((text) => !isTaken(text))).toEqual([]);
   await fc.assert(
-    fc.property(fc.string({ unit: pieces, maxLength: 6 }), (text) => {
-      let pattern;
-      try {
-        pattern = parseHostPattern(text);
-      } catch (error) {
-        return error.status === 400;
-      }
-      expect(parseHostPattern(formatHostPattern(pattern))).toEqual(pattern);
-    }),
+    fc.property(fc.string({ unit: pieces, maxLength: 6 }), (text) => void isTaken(text)),
     { ...seeded, numRuns: 3000 },
   );
 });

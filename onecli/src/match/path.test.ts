@@ -72,15 +72,21 @@ const DISGUISES = [
 test("no disguise of a path escapes a restriction on it", async () => {
   const disguises = fc.array(fc.constantFrom(...DISGUISES), { minLength: 4, maxLength: 4 });
   await fc.assert(
-    fc.property(segments, disguises, (parts, chosen) =>
-      might(`/${parts.join("/")}`, parts.map((part, index) => chosen[index](part)).join("")),
-    ),
+    fc.property(segments, disguises, (parts, chosen) => {
+      const plain = `/${parts.join("/")}`;
+      const disguised = parts.map((part, index) => chosen[index](part)).join("");
+      expect([might(plain, disguised), might("/other", plain)]).toEqual([true, false]);
+    }),
     seeded,
   );
 });
 
 test("what is permitted stays beneath the prefix for a server that decodes and resolves the path", async () => {
   const pieces = fc.constantFrom(..."/ / / a a .. . %2e %2f %5c \\ ; %25 2e".split(" "));
+  await fc.assert(
+    fc.property(segments, (parts) => surely("/a/*", `/a/${parts.join("/")}`)),
+    seeded,
+  );
   await fc.assert(
     fc.property(fc.string({ unit: pieces, maxLength: 8 }), (rest) => {
       const path = `/a${rest}`;

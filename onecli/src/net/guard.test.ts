@@ -55,10 +55,17 @@ test("a private IPv4 address is refused in every spelling, and a public one in n
   );
 });
 
-test("IPv6 outside the global range is refused", async () => {
+test("IPv6 outside the global range is refused, and the registries' blocks within it are not", async () => {
   const first = fc.oneof(fc.integer({ min: 0, max: 0x1fff }), fc.integer({ min: 0x4000, max: 0xffff }));
+  const allocated = fc.constantFrom(0x2400, 0x2600, 0x2800, 0x2a00, 0x2c00);
+  const address = (a, b) => `[${a.toString(16)}:${b.toString(16)}::1]`;
   await fc.assert(
-    fc.property(first, fc.nat(0xffff), (a, b) => refuses(`[${a.toString(16)}:${b.toString(16)}::1]`)),
+    fc.property(
+      first,
+      allocated,
+      fc.nat(0xffff),
+      (a, b, rest) => refuses(address(a, rest)) && !refuses(address(b, rest)),
+    ),
     { seed: 5, numRuns: 300 },
   );
 });

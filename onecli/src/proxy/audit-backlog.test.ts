@@ -37,7 +37,12 @@ test("every record is written once and in its owner's order, or counted as dropp
       for (const [index, action] of actions.entries()) {
         if (action === "take") backlog.batch(3);
         else if (action === "write") written.push(...drain(backlog, 3));
-        else dropped += Number(!backlog.add(action, `${action}${100 + index}`));
+        else {
+          const hadRoom = backlog.size < capacity;
+          const isKept = backlog.add(action, `${action}${100 + index}`);
+          if (hadRoom) expect(isKept).toBe(true);
+          dropped += Number(!isKept);
+        }
         expect(backlog.size).toBeLessThanOrEqual(capacity);
       }
       for (let left = capacity; left > 0; left--) written.push(...drain(backlog, 3));

@@ -14,6 +14,15 @@ import { buildOrigin, parseAgentToken, parseTarget } from "./target.ts";
 const seed = Number(process.env.FUZZ_SEED ?? 5);
 const runs = 2000 * Number(process.env.FUZZ_RUNS ?? 1);
 const check = (property, options = {}) => fc.assert(property, { seed, numRuns: runs, ...options });
+
+/** For a `read` that returns whether its input was taken. Each of `valid` must be, and some of `any`. */
+function checkParser({ any, valid }, read) {
+  let taken = 0;
+  check(fc.property(...any, (...input) => void (taken += Number(read(...input)))));
+  expect(taken).toBeGreaterThan(0);
+  expect(valid.filter((input) => !read(...input))).toEqual([]);
+}
+
 const words = (text) => fc.constantFrom(...text.split(" "));
 const textOf = (pieces, maxLength) =>
   fc.string({
@@ -34,76 +43,88 @@ function unlessRefused(read) {
 }
 
 test("a host that is accepted is the same host to whoever reads it next", () =>
-  check(
-    fc.property(hosts, (text) => {
-      const authority = parseAuthority(text);
-      if (!authority) return;
-      expect(parseAuthority(formatAuthority(authority))).toEqual(authority);
-      expect(parseHostPattern(formatAuthority(authority))).toEqual({ ...authority, wildcard: false });
-      const { url, host } = buildOrigin(authority.host, authority.port ?? 443, true);
-      expect(new URL(url).hostname.replace(/[[\]]/g, "")).toBe(host);
-    }),
-  ));
+  checkParser({ any: [hosts], valid: [["a.B:80"], ["ü.a."], ["[::ffff:1.0.0.1]"], ["0x1.256"]] }, (text) => {
+    const authority = parseAuthority(text);
+    if (!authority) return false;
+    expect(parseAuthority(formatAuthority(authority))).toEqual(authority);
+    expect(parseHostPattern(formatAuthority(authority))).toEqual({ ...authority, wildcard: false });
+    const { url, host } = buildOrigin(authority.host, authority.port ?? 443, true);
+    expect(new URL(url).hostname.replace(/[[\]]/g, "")).toBe(host);
+    return true;
+  }));
 
 test("an absolute URL goes to the host that a URL parser reads in it", () =>
-  check(
-    fc.property(hosts, paths, (host, path) => {
+  checkParser(
+    {
+      any: [hosts, paths],
+      valid: [
+        ["a.B:80", "/a/%2e"],
+        ["[::1]", "/"],
+      ],
+    },
+    (host, path) => {
       const url = `http://${host}${path}`;
       const target = parseTarget({ url, method: "GET", headers: {} });
       if (target) expect(parseAuthority(new URL(url).hostname).host).toBe(target.origin.host);
-    }),
+      return Boolean(target);
+    },
   ));
 
 test("a pattern is refused or stored in a form that stays, and what it permits it would also restrict", () =>
-  check(
-    fc.property(paths, paths, (typed, path) => {
+  checkParser(
+    {
+      any: [paths, paths],
+      valid: [
+        ["/a/*", "b"],
+        ["/a/*/é", "%20"],
+      ],
+    },
+    (typed, path) => {
       const stored = unlessRefused(() => normalizePathPattern(typed));
-      if (!stored) return;
+      if (!stored) return false;
       expect(normalizePathPattern(stored)).toBe(stored);
       const pattern = parsePathPattern(stored);
       const requested = [
         `/${path}`,
         ...[path, "", "a"].map((filling) => `/${stored}`.replaceAll("*", () => filling).replace(/^\/+/, "/")),
       ];
-      for (const readings of requested.map(readPath))
-        expect(surelyMatchesPath(pattern, readings) && !mightMatchPath(pattern, readings)).toBe(false);
-    }),
+      const permitted = requested.map(readPath).filter((readings) => surelyMatchesPath(pattern, readings));
+      for (const readings of permitted) expect(mightMatchPath(pattern, readings)).toBe(true);
+      return permitted.length > 0;
+    },
   ));
 
 test("a restriction covers the path that it was copied from, as a browser would send it", () =>
-  check(
-    fc.property(paths, (typed) => {
-      const stored = unlessRefused(() => normalizePathPattern(`/${typed.replaceAll("*", "")}`));
-      const sent = stored && URL.parse(`http://example.test${stored}`)?.pathname;
-      return !sent || mightMatchPath(parsePathPattern(stored), readPath(sent));
-    }),
-  ));
+  checkParser({ any: [paths], valid: [["a/A"], ["é/%20"]] }, (typed) => {
+    const stored = unlessRefused(() => normalizePathPattern(`/${typed.replaceAll("*", "")}`));
+    const sent = stored && URL.parse(`http://example.test${stored}`)?.pathname;
+    if (sent) expect(mightMatchPath(parsePathPattern(stored), readPath(sent))).toBe(true);
+    return Boolean(sent);
+  }));
 
 test("whatever the agent's query, the destination reads the injected parameter once, with the credential", () => {
   const queries = textOf("key k%65y a+b a%20b é %c3%a9 = = & & % ? x", 8).filter((text) => /^[!-~]*$/.test(text));
-  return check(
-    fc.property(queries, fc.constantFrom("key", "a b", "a+b", "é"), fc.string(), (query, paramName, value) => {
-      const request = { url: `http://example.test/?${query}`, method: "GET", headers: {}, rawHeaders: [] };
-      const target = parseTarget(request);
-      if (!target) return;
-      const injection = compileInjection({ value }, { hostPattern: "example.test", injectionConfig: { paramName } });
-      const { path } = buildOutbound(request, target, [injection]);
-      expect(new URL(path, "http://example.test").searchParams.getAll(paramName)).toEqual([value]);
-    }),
-    { examples: [["a+b=mine", "a b", "value"]] },
-  );
+  const any = [queries, fc.constantFrom("key", "a b", "a+b", "é"), fc.string()];
+  checkParser({ any, valid: [["a+b=mine", "a b", "value"]] }, (query, paramName, value) => {
+    const request = { url: `http://example.test/?${query}`, method: "GET", headers: {}, rawHeaders: [] };
+    const target = parseTarget(request);
+    if (!target) return false;
+    const injection = compileInjection({ value }, { hostPattern: "example.test", injectionConfig: { paramName } });
+    const { path } = buildOutbound(request, target, [injection]);
+    expect(new URL(path, "http://example.test").searchParams.getAll(paramName)).toEqual([value]);
+    return true;
+  });
 });
 
 test("only a whole token is read from Proxy-Authorization", () => {
   const token = `aoc_${"a".repeat(64)}`;
-  return check(
-    fc.property(textOf(`${token} ${token} : : x a \n`, 4), (login) => {
-      const read = parseAgentToken({
-        headers: { "proxy-authorization": `Basic ${Buffer.from(login).toString("base64")}` },
-      });
-      return read === undefined || login.split(":").includes(read);
-    }),
-  );
+  checkParser({ any: [textOf(`${token} ${token} : : x a \n`, 4)], valid: [[`x:${token}`], [`${token}:`]] }, (login) => {
+    const read = parseAgentToken({
+      headers: { "proxy-authorization": `Basic ${Buffer.from(login).toString("base64")}` },
+    });
+    if (read !== undefined) expect(login.split(":")).toContain(read);
+    return read !== undefined;
+  });
 });
 
 describe("on the wire", () => {
