@@ -1,3 +1,4 @@
+import type { Subject } from "@humr/crds/subject";
 import { sleep } from "@humr/lib/async";
 import { openDatabase, waitForDatabase, type DatabaseConfig } from "@humr/lib/postgres/database";
 import { migrate } from "@humr/lib/postgres/migrate";
@@ -11,7 +12,7 @@ export interface Tables {
   sessions: {
     /** A hash of the cookie's value, so that reading the table logs nobody in. */
     id: string;
-    sub: string;
+    sub: Subject;
     sid: string | null;
     /** By the issuer's clock. */
     started_at: Date;

@@ -102,7 +102,9 @@ describe("addresses", () => {
   );
 
   holds("a selector starts with the owner's terms", textOf(",", " ", "(", ")", "!", "=", "humr.ai/owner"), (asked) => {
-    expect(`${buildSelector(VIEWS.pods, { owner: "ada" }, asked)},`).toMatch(/^humr.ai\/owner=ada,humr.ai\/key,/);
+    expect(`${buildSelector(VIEWS.pods, { owner: { label: "ada" } }, asked)},`).toMatch(
+      /^humr.ai\/owner=ada,humr.ai\/key,/,
+    );
   });
 });
 

@@ -24,7 +24,7 @@ export async function startGateway(config: GatewayConfig, service: Service, webD
   const database = await startDatabase(config, service);
   const changes = new Changes(database, config, service);
   const cluster = await startCluster(config, changes, service);
-  const auth = createAuth(config, service, database, (owner) => isSuspended(cluster, owner));
+  const auth = createAuth(config, service, database, (ownerLabel) => isSuspended(cluster, ownerLabel));
   const services: Services = {
     authenticator: auth.authenticator,
     limits: new Limits(config),

@@ -67,7 +67,7 @@ export async function createRig() {
 async function startReplica(config, { suspended, instances, webDirectory, routes }) {
   const service = createTestService();
   const database = await startDatabase(config, service);
-  const auth = createAuth(config, service, database, (owner) => suspended.has(owner));
+  const auth = createAuth(config, service, database, (ownerLabel) => suspended.has(ownerLabel));
   const services = {
     authenticator: auth.authenticator,
     limits: new Limits(config),
@@ -88,7 +88,7 @@ async function startReplica(config, { suspended, instances, webDirectory, routes
 }
 
 function keysOf(instances) {
-  const ownedBy = (caller) => instances.filter(({ sub }) => sub === caller.sub);
+  const ownedBy = (caller) => instances.filter(({ sub }) => sub === caller.owner.subject);
   return {
     idsByKey: async (caller) => new Map(ownedBy(caller).map(({ key, id }) => [key, id])),
     namesById: async (caller) => new Map(ownedBy(caller).map(({ id, name = id }) => [id, name])),

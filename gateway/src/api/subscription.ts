@@ -26,7 +26,7 @@ export async function* streamChanges(context: Context, closed?: AbortSignal): As
     if (closed?.aborted) return;
     closed?.addEventListener("abort", () => stop.abort());
     untilStopped(limits.acquire(caller, "subscriptions"));
-    untilStopped(changes.subscribe(caller.owner, note));
+    untilStopped(changes.subscribe(caller.owner.label, note));
     untilStopped(() => wake());
     untilStopped(
       caller.onEnd((why) => {

@@ -69,7 +69,7 @@ export const procedure = trpc.procedure.use(async ({ ctx, type, path, batchIndex
       return outcome;
     });
     if (!result.ok && result.error.code === "INTERNAL_SERVER_ERROR") throw result.error.cause ?? result.error;
-    if (result.ok && meta?.changes) await ctx.changes.publish(caller.owner, meta.changes);
+    if (result.ok && meta?.changes) await ctx.changes.publish(caller.owner.label, meta.changes);
     return result;
   } catch (error) {
     throw toTrpcError(error);

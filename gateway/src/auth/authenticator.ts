@@ -1,5 +1,5 @@
 import type { IncomingMessage } from "node:http";
-import type { OwnerLabel } from "@humr/crds/owner";
+import type { Owner, OwnerLabel } from "@humr/crds/owner";
 import type { Subject } from "@humr/crds/subject";
 import { parseBearer } from "@humr/lib/http";
 import { ApiError, toApiError, unavailable } from "../errors.ts";
@@ -14,9 +14,10 @@ const UNCHECKED_LIMIT_MS = 60_000;
 
 /** The verified user behind a request. */
 export interface Caller {
-  readonly sub: Subject;
-  /** The value of the label `humr.ai/owner`. */
-  readonly owner: OwnerLabel;
+  /** Who makes the call. */
+  readonly subject: Subject;
+  /** Whose objects the call reaches, and whose limits it counts against. */
+  readonly owner: Owner;
   readonly via: "bearer" | "cookie";
   /** Checks the login again, and gives its current token. Rejects as `authenticate` does. */
   login(): Promise<Login>;
@@ -41,7 +42,7 @@ interface Dependencies {
   cookies: Cookies;
   publicUrl: string;
   requiredRole: string | undefined;
-  isSuspended: (owner: OwnerLabel) => boolean;
+  isSuspended: (ownerLabel: OwnerLabel) => boolean;
   stopping: AbortSignal;
 }
 
@@ -76,8 +77,8 @@ export class Authenticator {
         throw toApiError(error);
       }
     };
-    const { sub, owner } = await login();
-    return { sub, owner, via, login, onEnd: (listener) => this.#watch(login, listener) };
+    const { sub: subject, owner } = await login();
+    return { subject, owner, via, login, onEnd: (listener) => this.#watch(login, listener) };
   }
 
   /** Refuses an authenticated user who lacks the required role or is suspended. */
@@ -86,7 +87,7 @@ export class Authenticator {
     if (requiredRole && !login.roles.includes(requiredRole)) {
       throw new ApiError("RoleRequired", `You need the role "${requiredRole}". Ask your administrator for it.`);
     }
-    if (isSuspended(login.owner)) {
+    if (isSuspended(login.owner.label)) {
       throw new ApiError("Suspended", "Your account is suspended. Ask your administrator why.");
     }
     return login;

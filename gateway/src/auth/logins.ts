@@ -1,4 +1,4 @@
-import { ownerLabel, type OwnerLabel } from "@humr/crds/owner";
+import { ownerOf, type Owner } from "@humr/crds/owner";
 import type { Subject } from "@humr/crds/subject";
 import type { Logger } from "@humr/lib/logger";
 import { InvalidTokenError } from "@humr/lib/oidc/errors";
@@ -20,8 +20,8 @@ const profileSchema = z.object({ preferred_username: text, name: text, email: te
 /** A verified access token, and what it says. */
 export interface Login {
   sub: Subject;
-  /** The value of the label `humr.ai/owner`. */
-  owner: OwnerLabel;
+  /** The user as the owner of their own objects. */
+  owner: Owner;
   sid: string | undefined;
   username: string;
   name: string | undefined;
@@ -37,7 +37,7 @@ export function buildLogin(accessToken: string, claims: AccessClaims): Login {
   const { preferred_username: username, name, email, realm_access: realm } = profileSchema.parse(claims);
   const { sub, sid, exp } = claims;
   const profile = { username: username ?? email ?? sub, name, email, roles: realm.roles };
-  return { sub, owner: ownerLabel(sub), sid, ...profile, accessToken, expiresAt: exp * 1000 };
+  return { sub, owner: ownerOf(sub), sid, ...profile, accessToken, expiresAt: exp * 1000 };
 }
 
 interface Dependencies {

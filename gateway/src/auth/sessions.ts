@@ -1,3 +1,4 @@
+import type { Subject } from "@humr/crds/subject";
 import { backoffMs, sleep } from "@humr/lib/async";
 import { UnsealError, type Keyring } from "@humr/lib/keyring";
 import { GRANT_LOST_CODES, OAuthError } from "@humr/lib/oidc/errors";
@@ -31,7 +32,7 @@ type StoredTokens = z.infer<typeof storedSchema>;
 
 export interface Session extends StoredTokens {
   id: string;
-  sub: string;
+  sub: Subject;
   sid: string | undefined;
   sealed: string;
 }
@@ -49,7 +50,7 @@ export class Sessions {
   }
 
   /** Returns the cookie's value. */
-  async create(user: { sub: string; sid: string | undefined; startedAt: Date }, tokens: Tokens): Promise<string> {
+  async create(user: { sub: Subject; sid: string | undefined; startedAt: Date }, tokens: Tokens): Promise<string> {
     const cookie = randomSecret();
     const { sub, sid, startedAt } = user;
     const id = sha256(cookie);
@@ -158,7 +159,7 @@ export class Sessions {
     }
   }
 
-  #columns({ id, sub }: { id: string; sub: string }, tokens: Tokens): { tokens: string; expires_at: Date } {
+  #columns({ id, sub }: { id: string; sub: Subject }, tokens: Tokens): { tokens: string; expires_at: Date } {
     const lifetimeMs = (tokens.expires_in ?? DEFAULT_ACCESS_SECONDS) * 1000;
     const aheadMs = tokens.refresh_token ? Math.min(REFRESH_AHEAD_MS, lifetimeMs / 2) : 0;
     const stored: StoredTokens = {

@@ -1,7 +1,8 @@
+import { ownerOf } from "@humr/crds/owner";
 import { buildTable, wantsTable } from "./table.ts";
 import { buildSelector, VIEWS } from "./views.ts";
 
-const ada = { sub: "ada", owner: "ada" };
+const ada = { owner: ownerOf("ada") };
 const object = (labels, rest = {}) => ({
   metadata: { name: "notes", creationTimestamp: "2030-01-01T00:00:00Z", labels: { "humr.ai/owner": "ada", ...labels } },
   ...rest,

@@ -1,6 +1,6 @@
+import { findCondition } from "@humr/crds/conditions";
 import { parseInstanceSpec } from "@humr/crds/instance";
 import { parseInstanceStatus, shownState } from "@humr/crds/instance-status";
-import { findCondition } from "@humr/crds/conditions";
 import { LABEL, SPEC_KEY, STATUS_KEY, TYPE } from "@humr/crds/labels";
 import { isOwnedBy } from "@humr/crds/owner";
 import { parseScheduleStatus } from "@humr/crds/schedule-status";
@@ -58,13 +58,14 @@ function podCells({ metadata, status = {} }: Pod): (string | number | undefined)
   ];
 }
 
-const ownedBy = ({ owner }: User): string => selectLabels({ [LABEL.owner]: owner });
+const ownedBy = ({ owner }: User): string => selectLabels({ [LABEL.owner]: owner.label });
 
 export const VIEWS: Record<Plural, View> = {
   configmaps: {
     resource: configMaps,
     selector: (user) => `${ownedBy(user)},${LABEL.type} in (${TYPES.join()})`,
-    show: (object, { sub }) => (isOwnedBy(object.metadata, sub) && hasOurType(object.metadata) ? object : undefined),
+    show: (object, { owner }) =>
+      isOwnedBy(object.metadata, owner.subject) && hasOurType(object.metadata) ? object : undefined,
     columns: ["Type", "State", "Template", "Instance", "Next run"],
     wideColumns: ["Message"],
     cells: (object) => (object.metadata.labels?.[LABEL.type] === TYPE.instance ? instanceCells : scheduleCells)(object),
@@ -74,7 +75,7 @@ export const VIEWS: Record<Plural, View> = {
     selector: (user) => `${ownedBy(user)},${LABEL.key}`,
     show(object, { owner }) {
       const { labels = {} } = object.metadata;
-      return labels[LABEL.owner] === owner && LABEL.key in labels ? object : undefined;
+      return labels[LABEL.owner] === owner.label && LABEL.key in labels ? object : undefined;
     },
     columns: ["Ready", "Status", "Restarts"],
     wideColumns: ["Instance"],

@@ -75,7 +75,7 @@ async function onCurrent(
 
 export async function create(call: Call): Promise<Answer> {
   const { body } = await readBody(call, MANIFEST_TYPES);
-  const json = admitNew(parseManifest(body), call.visit.caller.sub);
+  const json = admitNew(parseManifest(body), call.visit.caller.owner.subject);
   const path = withQuery(collectionPath(call, configMaps), writeOptions(call));
   try {
     return await announce(call, await ask(call, { method: "POST", path, json }));
@@ -102,9 +102,9 @@ export async function replace(call: Call, name: string): Promise<Answer> {
  * version of the object, so the real one does the same or fails.
  */
 export async function patch(call: Call, name: string): Promise<Answer> {
-  const { sub } = call.visit.caller;
+  const { subject } = call.visit.caller.owner;
   const { type, body } = await readBody(call, Object.values(PATCH));
-  const applied = type === PATCH.apply ? withOwner(parseManifest(body), sub) : undefined;
+  const applied = type === PATCH.apply ? withOwner(parseManifest(body), subject) : undefined;
   const send = (json: unknown, options = {}): Promise<Answer> => {
     const path = withQuery(store(call).path(name), { ...writeOptions(call), ...options });
     return ask(call, { method: "PATCH", path, json, type });
@@ -118,7 +118,7 @@ export async function patch(call: Call, name: string): Promise<Answer> {
   }
 
   async function createByApply(): Promise<Answer> {
-    const manifest = admitNew(parseManifest(body), sub);
+    const manifest = admitNew(parseManifest(body), subject);
     return send({ ...manifest, metadata: { ...manifest.metadata, resourceVersion: NO_SUCH_VERSION } });
   }
 

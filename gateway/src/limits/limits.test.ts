@@ -1,11 +1,12 @@
 import { PassThrough } from "node:stream";
 import { setImmediate as nextRound } from "node:timers/promises";
+import { ownerOf } from "@humr/crds/owner";
 import { jest } from "@jest/globals";
 import { Admission } from "./admission.ts";
 import { Limits } from "./limits.ts";
 
 const MIB = 1024 * 1024;
-const [ada, bob] = [{ owner: "ada" }, { owner: "bob" }];
+const [ada, bob] = [{ owner: ownerOf("ada") }, { owner: ownerOf("bob") }];
 let limits;
 beforeEach(() => {
   limits = new Limits({ API_READS_PER_MINUTE: 10, API_WRITES_PER_MINUTE: 10 });
@@ -16,7 +17,7 @@ test("a user's backlog starts one piece a round, and another user goes ahead of 
   const started = [];
   const start = async ({ owner }) => {
     await limits.waitForTurn({ owner });
-    started.push(owner);
+    started.push(owner.label);
   };
   const backlog = Array.from({ length: 50 }, () => start(ada));
   await nextRound();
@@ -88,7 +89,7 @@ describe("bytes held", () => {
   });
 
   test("by several users leave each other user a mebibyte", () => {
-    for (const owner of ["a", "b", "c"]) hold({ owner }, 16 * MIB);
+    for (const subject of ["a", "b", "c"]) hold({ owner: ownerOf(subject) }, 16 * MIB);
     hold(ada, MIB);
     expect(() => hold(ada, 1)).toThrow("You may have 1 MiB");
   });

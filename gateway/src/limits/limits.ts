@@ -58,23 +58,23 @@ export class Limits {
 
   /** Each user starts one request, or one call of a batch, in each iteration of the event loop. */
   waitForTurn({ owner }: User): Promise<void> {
-    return this.#queue.turn(owner);
+    return this.#queue.turn(owner.label);
   }
 
   /** Counts one read or write against the user's rate. */
   spend({ owner }: User, operation: Operation): Promise<void> {
-    return this.#rates[operation].spend(owner);
+    return this.#rates[operation].spend(owner.label);
   }
 
   /** A large answer or body takes as long as many small ones, and so counts as further reads or writes. */
   chargeForSize({ owner }: User, operation: Operation, bytes: number): void {
-    this.#rates[operation].charge(owner, Math.floor(bytes / BYTES_PER_OPERATION));
+    this.#rates[operation].charge(owner.label, Math.floor(bytes / BYTES_PER_OPERATION));
   }
 
   /** Counts something that the user opens. Returns the function that releases it. */
   acquire({ owner }: User, kind: keyof typeof MAX_OPEN, count = 1): () => void {
     const { limit, advice } = MAX_OPEN[kind];
-    const key = `${kind}/${owner}`;
+    const key = `${kind}/${owner.label}`;
     if (this.#open.of(key) + count > limit) throw rateLimited(`You may have ${limit} ${kind} open. ${advice}`);
     this.#open.take(key, count);
     return () => this.#open.release(key, count);
@@ -82,13 +82,13 @@ export class Limits {
 
   /** The budget is released once the client has read the answer, or has gone. */
   memoryFor({ owner }: User, client: Client): MemoryBudget {
-    const memory = new MemoryBudget(this.#bytes, owner);
+    const memory = new MemoryBudget(this.#bytes, owner.label);
     onClose(client, () => memory.close());
     return memory;
   }
 
   /** Each kind has its own semaphore, so that calls to a service that hangs hold up no others. */
   runBounded<Result>({ owner }: User, kind: string, task: () => Promise<Result>): Promise<Result> {
-    return this.#running.run(`${kind}/${owner}`, task);
+    return this.#running.run(`${kind}/${owner.label}`, task);
   }
 }

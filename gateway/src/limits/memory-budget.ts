@@ -1,3 +1,4 @@
+import type { OwnerLabel } from "@humr/crds/owner";
 import type { Counts } from "@humr/lib/limits/counts";
 import { ApiError, rateLimited } from "../errors.ts";
 
@@ -10,13 +11,13 @@ const ASSURED_BYTES = MIB;
 /** Counts against its user the bytes that one request keeps in memory: its body, and answers not yet read. */
 export class MemoryBudget {
   readonly #bytesByOwner: Counts;
-  readonly #owner: string;
+  readonly #ownerLabel: OwnerLabel;
   #bytes = 0;
   #isClosed = false;
 
-  constructor(bytesByOwner: Counts, owner: string) {
+  constructor(bytesByOwner: Counts, ownerLabel: OwnerLabel) {
     this.#bytesByOwner = bytesByOwner;
-    this.#owner = owner;
+    this.#ownerLabel = ownerLabel;
   }
 
   /** @throws ApiError TooLarge or RateLimited, and then counts nothing. */
@@ -25,7 +26,7 @@ export class MemoryBudget {
       throw new ApiError("TooLarge", `An answer may hold ${USER_BYTES / MIB} MiB. Ask for less at once.`);
     }
     const limit = this.#bytesByOwner.total + bytes > REPLICA_BYTES ? ASSURED_BYTES : USER_BYTES;
-    if (this.#bytesByOwner.of(this.#owner) + bytes > limit) {
+    if (this.#bytesByOwner.of(this.#ownerLabel) + bytes > limit) {
       throw rateLimited(`You may have ${limit / MIB} MiB in requests and unread answers right now. Let some finish.`);
     }
     this.charge(bytes);
@@ -35,7 +36,7 @@ export class MemoryBudget {
   charge(bytes: number): void {
     if (this.#isClosed) return;
     this.#bytes += bytes;
-    this.#bytesByOwner.take(this.#owner, bytes);
+    this.#bytesByOwner.take(this.#ownerLabel, bytes);
   }
 
   release(bytes: number): void {

@@ -2,10 +2,10 @@ import type { OAuthProvider } from "@humr/lib/oauth-providers";
 import { connectionSchema, type Connection } from "@humr/lib/onecli/connections";
 import { Router, type Request, type RequestHandler, type Response } from "express";
 import type { Dispatcher } from "undici";
+import type { Auth } from "../auth/auth.ts";
 import type { Caller } from "../auth/authenticator.ts";
 import { parseReturnTo, type Flow } from "../auth/flows.ts";
 import { pkceChallenge, randomSecret } from "../auth/secrets.ts";
-import type { Auth } from "../auth/auth.ts";
 import type { Changes } from "../changes.ts";
 import { ApiError, notFound, reportError } from "../errors.ts";
 import { loginPath, sendPage } from "../http/page.ts";
@@ -55,7 +55,7 @@ export function oauthRoutes(dependencies: Dependencies): Router {
         const provider = auth.config.OAUTH_PROVIDERS.get(request.params.provider);
         if (!provider) throw notFound("provider");
         const redirectUri = `${auth.config.PUBLIC_URL}/api/oauth/${provider.id}/callback`;
-        const purpose = ["connect", provider.id, caller.sub];
+        const purpose = ["connect", provider.id, caller.subject];
         await step({ ...dependencies, request, response, caller, provider, purpose, redirectUri });
       } catch (error) {
         const { status, message } = reportError(error, auth.logger, { path: request.path });
@@ -128,7 +128,7 @@ async function connect(attempt: Attempt, { verifier, scopes = [], connectionId }
 
   const json = await redeemGrant(provider, { code, verifier, redirectUri, askedScopes: scopes }, dispatcher);
   const connection = await onecli.fetch(caller, connectionSchema, { kind, path: ["connections"], json });
-  await changes.publish(caller.owner, "connections");
+  await changes.publish(caller.owner.label, "connections");
   const missing = missingScopes(scopes, connection.scopes);
   return {
     oauth: connectionId && connectionId !== connection.id ? "other_account" : "connected",

@@ -39,7 +39,7 @@ export class Activity {
 
   /** Wakes the user's instance, and keeps it awake until released. */
   hold(user: User, id: string): Hold {
-    const key = `${user.owner}/${id}`;
+    const key = `${user.owner.label}/${id}`;
     const known = this.#uses.get(key);
     const use = known ?? { user, id, open: 0, sinceSweep: true, waking: undefined, renewing: false };
     if (!known) this.#renewIfDue(use);

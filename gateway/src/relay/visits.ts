@@ -78,18 +78,18 @@ export class Visits {
 
   #begin(caller: Caller, client: Client): Visit {
     if (client.destroyed) throw CLOSED;
-    const { owner } = caller;
-    if (this.#open.of(owner) >= this.#limit) {
+    const { label: ownerLabel } = caller.owner;
+    if (this.#open.of(ownerLabel) >= this.#limit) {
       throw rateLimited(`You may have ${this.#limit} requests, streams and sockets open at once. Close some.`);
     }
-    this.#open.take(owner);
+    this.#open.take(ownerLabel);
     const visit = new Visit(caller);
     const stopWatching = caller.onEnd((why) => {
       if (!visit.drains || !this.#stopping.aborted) visit.end(why);
     });
     onClose(client, () => {
       stopWatching();
-      this.#open.release(owner);
+      this.#open.release(ownerLabel);
       visit.end(CLOSED);
     });
     return visit;

@@ -148,7 +148,9 @@ export async function restartInstance({ instances }: Cluster, user: User, id: st
 
 /** Notes who is deleting, for the operator's audit record, since Kubernetes does not say. A failure is ignored. */
 export async function signDeletion({ instances }: Cluster, user: User, id: string): Promise<void> {
-  await Promise.allSettled([instances.update(user, id, () => ({ annotations: { [ANNOTATION.deletedBy]: user.sub } }))]);
+  await Promise.allSettled([
+    instances.update(user, id, () => ({ annotations: { [ANNOTATION.deletedBy]: user.subject } })),
+  ]);
 }
 
 export async function deleteInstance(cluster: Cluster, user: User, id: string): Promise<{ id: string }> {

@@ -19,7 +19,7 @@ import { Owned, type Kind } from "./owned.ts";
 const WRITE_ATTEMPTS = 8;
 const CATCH_UP_MS = 2000;
 
-export type User = Pick<Caller, "sub" | "owner">;
+export type User = Pick<Caller, "subject" | "owner">;
 
 export interface Edit {
   spec?: object;
@@ -69,15 +69,15 @@ export class OwnedStore<Spec extends { name?: string | undefined }, Status> {
 
   /** Oldest first. */
   async list(user: User): Promise<Owned<Spec, Status>[]> {
-    await this.#catchingUp.get(user.owner);
+    await this.#catchingUp.get(user.owner.label);
     const order = ({ metadata }: Owned<Spec, Status>): string => metadata.creationTimestamp + metadata.name;
-    const items = this.cache.by("ownerLabel", user.owner).filter((item) => isVisible(item, user));
+    const items = this.cache.by("ownerLabel", user.owner.label).filter((item) => isVisible(item, user));
     return items.sort((one, other) => (order(one) < order(other) ? -1 : 1));
   }
 
   /** @throws ApiError NotFound */
   async get(user: User, id: string): Promise<Owned<Spec, Status>> {
-    await this.#catchingUp.get(user.owner);
+    await this.#catchingUp.get(user.owner.label);
     return this.require(user, this.cache.get(id));
   }
 
@@ -90,7 +90,7 @@ export class OwnedStore<Spec extends { name?: string | undefined }, Status> {
   /** A `requestId` decides the name, so of any number of tries, on any replicas, Kubernetes accepts one. */
   async create(user: User, creation: Creation): Promise<Owned<Spec, Status>> {
     const { newName, labels, spec, admit } = creation;
-    const ownership = ownerMetadata(user.sub);
+    const ownership = ownerMetadata(user.owner.subject);
     const metadata = { ...ownership, labels: { ...labels, ...ownership.labels, [LABEL.type]: this.#kind.type } };
     const data = { [SPEC_KEY]: formatYaml(spec) };
     requireValid({ metadata: { ...metadata, name: newName() }, data }, spec);
@@ -128,7 +128,7 @@ export class OwnedStore<Spec extends { name?: string | undefined }, Status> {
       if (remaining) await this.noteWrite(remaining);
       else {
         this.cache.noteDelete(id, uid);
-        await this.#changes.publish(user.owner, this.#kind.topic, { name: id, resourceVersion, deletedUid: uid });
+        await this.#changes.publish(user.owner.label, this.#kind.topic, { name: id, resourceVersion, deletedUid: uid });
       }
     });
     return { id };
@@ -151,9 +151,9 @@ export class OwnedStore<Spec extends { name?: string | undefined }, Status> {
   ): Promise<{ name: string; earlier?: Stored<ConfigMap> }> {
     if (requestId === undefined) return { name: newName() };
     for (let round = 0; round < WRITE_ATTEMPTS; round++) {
-      const name = newName(digestRequest(user.sub, requestId, round));
+      const name = newName(digestRequest(user.owner.subject, requestId, round));
       const earlier = await this.cache.collection.get(name);
-      if (!earlier || Owned.read(this.#kind, earlier)?.owner.subject === user.sub) return { name, earlier };
+      if (!earlier || Owned.read(this.#kind, earlier)?.owner.subject === user.owner.subject) return { name, earlier };
     }
     throw new ApiError("Conflict", "This requestId cannot be used. Choose another.");
   }
@@ -210,7 +210,7 @@ export function requireVersion(noun: string, fields: Editable, version: string |
 }
 
 function isVisible({ owner, metadata }: Pick<Owned<unknown, unknown>, "owner" | "metadata">, user: User): boolean {
-  return owner.subject === user.sub && !metadata.deletionTimestamp;
+  return owner.subject === user.owner.subject && !metadata.deletionTimestamp;
 }
 
 function largestField(spec: object): string {

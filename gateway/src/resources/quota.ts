@@ -27,7 +27,7 @@ export interface Me {
 }
 
 function standing({ defaultQuota, tenants }: Cluster, user: User): Standing {
-  return standingOf(defaultQuota, tenants.by("ownerLabel", user.owner));
+  return standingOf(defaultQuota, tenants.by("ownerLabel", user.owner.label));
 }
 
 async function usage({ instances, schedules, templates }: Cluster, user: User): Promise<Amounts> {
@@ -45,7 +45,7 @@ export async function describeUser(cluster: Cluster, caller: Caller): Promise<Me
     const amount = dimension === "cpu" ? used.cpu / 1000 : used[dimension];
     return [dimension, { used: amount, limit: limit === undefined ? null : parseQuantity(limit) }];
   });
-  return { sub, owner, username, name, email, quota: Object.fromEntries(entries) as QuotaUse };
+  return { sub, owner: owner.label, username, name, email, quota: Object.fromEntries(entries) as QuotaUse };
 }
 
 /** An early, helpful refusal. The hard limit is the operator's. */

@@ -1,14 +1,14 @@
 import { parseInstanceSpec } from "@humr/crds/instance";
 import { parseInstanceStatus } from "@humr/crds/instance-status";
-import { ownerMetadata } from "@humr/crds/owner";
+import { ownerMetadata, ownerOf } from "@humr/crds/owner";
 import { formatYaml } from "@humr/crds/yaml";
 import { KubeError, KubeUnavailableError } from "@humr/lib/kube/errors";
 import { describe, expect, test } from "@jest/globals";
 import * as fc from "fast-check";
 import { createInstanceSchema, toInstance } from "./instances.ts";
 import { explainKubeError } from "./kube-errors.ts";
-import { OwnedStore } from "./owned-store.ts";
 import { Owned } from "./owned.ts";
+import { OwnedStore } from "./owned-store.ts";
 import { editSpec, updateScheduleSchema } from "./schedules.ts";
 
 const version = "humr.ai/v1";
@@ -165,7 +165,7 @@ test("a deletion that another replica announces shows before the watch brings it
   let announce;
   const changes = { emit: () => undefined, onNotice: (listener) => (announce = listener) };
   const store = new OwnedStore({ ...kind, topic: "instances" }, undefined, changes);
-  const [name, resourceVersion, alice] = ["inst-1", "7", { sub: "alice", owner: "alice" }];
+  const [name, resourceVersion, alice] = ["inst-1", "7", { owner: ownerOf("alice") }];
   store.cache.observe("ADDED", { metadata: { ...read().metadata, uid: "now", resourceVersion } });
   const listAfterDeletionOf = (deletedUid) => {
     announce({ owner: "alice", topic: "instances", object: { name, resourceVersion, deletedUid } });
@@ -179,7 +179,7 @@ test("a spec that is too large is refused by the field that makes it so", async 
   const store = new OwnedStore(kind, {}, { onNotice: () => undefined }, {});
   const env = Array.from({ length: 30 }, (_, n) => ({ name: `A${n}`, value: "x".repeat(10_000) }));
   const creation = { newName: () => "inst-1", spec: { version, templateName: "shell", description: "Long", env } };
-  await expect(store.create({ sub: "alice" }, creation)).rejects.toThrow(
+  await expect(store.create({ owner: ownerOf("alice") }, creation)).rejects.toThrow(
     "env: is too long: the whole is larger than 256 KiB",
   );
 });

@@ -1,6 +1,7 @@
 /** Bounds what callers can make the API hold and check. */
 import { finished } from "node:stream";
 import { Counts } from "@humr/lib/limits/counts";
+import type { Subject } from "@humr/lib/subject";
 import express, { type Request, type Response } from "express";
 import { invalid, RequestError } from "../errors.ts";
 
@@ -17,13 +18,13 @@ export class Admission {
   #bodies = 0;
 
   /** Counts the request against its owner while the work runs, even if the caller has hung up. @throws RequestError */
-  async asOwner<Result>(owner: string, work: () => Promise<Result>): Promise<Result> {
-    if (!this.#requests.tryTake(owner))
+  async asOwner<Result>(subject: Subject, work: () => Promise<Result>): Promise<Result> {
+    if (!this.#requests.tryTake(subject))
       throw new RequestError(
         429,
         `You can have at most ${MAX_REQUESTS_PER_OWNER} requests under way. Try again shortly`,
       );
-    return work().finally(() => this.#requests.release(owner));
+    return work().finally(() => this.#requests.release(subject));
   }
 
   /** Sets `request.body`. @throws RequestError, or the parser's error. */

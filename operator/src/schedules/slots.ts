@@ -1,16 +1,16 @@
 import { Counts } from "@humr/lib/limits/counts";
 
 /**
- * A semaphore for runs, shared fairly. An owner gets a slot only while they hold fewer than are free, so a lone owner
- * takes half and a newcomer nearly always finds one. A slot that comes free goes to the waiting owner who holds fewest.
+ * A semaphore that is fair between groups, such as owners. A group gets a slot only while it holds fewer than are free,
+ * so a lone one takes half and a newcomer nearly always finds one. A freed slot goes to the waiting group with fewest.
  */
 export class Slots {
   readonly #capacity: number;
   readonly #onGrant: (key: string) => void;
-  /** Owners by key. A Map keeps its order, so among equals the one who has waited longest is first. */
+  /** Groups by key. A Map keeps its order, so among equals the one that has waited longest is first. */
   readonly #holders = new Map<string, string>();
   readonly #waiting = new Map<string, string>();
-  readonly #heldByOwner = new Counts();
+  readonly #heldByGroup = new Counts();
 
   /** `onGrant` is told when a key that waited has been given its slot. */
   constructor(capacity: number, onGrant: (key: string) => void) {
@@ -23,40 +23,40 @@ export class Slots {
   }
 
   /** Whether the key holds a slot. If not, it waits for one, and asking again keeps its place. */
-  acquire(key: string, owner: string): boolean {
+  acquire(key: string, group: string): boolean {
     if (this.#holders.has(key)) return true;
-    if (this.#hasRoomFor(owner)) this.#grant(key, owner);
-    else this.#waiting.set(key, owner);
+    if (this.#hasRoomFor(group)) this.#grant(key, group);
+    else this.#waiting.set(key, group);
     return this.#holders.has(key);
   }
 
   /** Gives up the key's slot, or its place in the queue. */
   release(key: string): void {
     this.#waiting.delete(key);
-    const owner = this.#holders.get(key);
-    if (owner === undefined) return;
+    const group = this.#holders.get(key);
+    if (group === undefined) return;
     this.#holders.delete(key);
-    this.#heldByOwner.release(owner);
+    this.#heldByGroup.release(group);
     for (let next = this.#findNext(); next; next = this.#findNext()) {
       this.#grant(...next);
       this.#onGrant(next[0]);
     }
   }
 
-  #findNext(): [key: string, owner: string] | undefined {
+  #findNext(): [key: string, group: string] | undefined {
     let first: [string, string] | undefined;
     for (const entry of this.#waiting)
-      if (!first || this.#heldByOwner.of(entry[1]) < this.#heldByOwner.of(first[1])) first = entry;
+      if (!first || this.#heldByGroup.of(entry[1]) < this.#heldByGroup.of(first[1])) first = entry;
     return first && this.#hasRoomFor(first[1]) ? first : undefined;
   }
 
-  #hasRoomFor(owner: string): boolean {
-    return this.#heldByOwner.of(owner) < this.#capacity - this.#holders.size;
+  #hasRoomFor(group: string): boolean {
+    return this.#heldByGroup.of(group) < this.#capacity - this.#holders.size;
   }
 
-  #grant(key: string, owner: string): void {
+  #grant(key: string, group: string): void {
     this.#waiting.delete(key);
-    this.#holders.set(key, owner);
-    this.#heldByOwner.take(owner);
+    this.#holders.set(key, group);
+    this.#heldByGroup.take(group);
   }
 }
