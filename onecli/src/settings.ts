@@ -77,13 +77,15 @@ const proxyOnly = serverSettings.extend({
   ALLOWED_PRIVATE_DESTINATIONS: setting.list(z.string().transform(checked(hostOrNetwork))).default([]),
   CLUSTER_CIDRS: setting.list(z.string().transform(checked(requireNetwork))).default([]),
   UPSTREAM_PROXY_RESOLVES_NAMES: setting.flag.default(false),
+  HTTP1_DESTINATIONS: setting.list(z.string().transform(checked(parseHostPattern))).default([]),
   HANDSHAKE_TIMEOUT_SECONDS: timeout.default(10),
   RESPONSE_TIMEOUT_SECONDS: timeout.default(600),
   IDLE_TIMEOUT_SECONDS: timeout.default(600),
   MAX_CONNECTIONS: setting.count.default(2048),
   MAX_CONNECTIONS_PER_OWNER: setting.count.default(512),
   MAX_CONNECTIONS_PER_AGENT: setting.count.default(256),
-  FAIR_REQUESTS_PER_SECOND: setting.count.default(1000),
+  /** Has no effect. It is accepted so that an older configuration still starts. */
+  FAIR_REQUESTS_PER_SECOND: setting.count.optional(),
   AUDIT_RECORDS_PER_DAY: setting.count.max(1e9).default(10_000),
   AUDIT_QUEUE_SIZE: setting.count.default(50_000),
 });

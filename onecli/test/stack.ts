@@ -21,7 +21,8 @@ const resolveToLoopback = async () => ["127.0.0.1"];
 export async function echo(request, response) {
   const body = Buffer.concat(await request.toArray().catch(() => [])).toString();
   const { method, url, headers } = request;
-  response.setHeader("content-type", "application/json").end(JSON.stringify({ method, url, headers, body }));
+  response.setHeader("content-type", "application/json");
+  response.end(JSON.stringify({ method, url, headers, body }));
 }
 
 /** A migrated database, an issuer, and one replica each of the API and the proxy, with ways to start more. */

@@ -1,7 +1,4 @@
 {{- define "humr.proxySpec" -}}
-# In a lull V8 would shrink the heap and discard compiled code. The next burst would run at half speed for seconds, and
-# then need a full collection every second. A heap that may only double stays small without that.
-command: [node, --no-memory-reducer, --heap-growing-percent=100, /opt/humr/humr.js]
 args: [proxy]
 # For a token refresh under way, and the last request records.
 cleanupSeconds: 20

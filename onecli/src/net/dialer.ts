@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { request as httpRequest, type IncomingMessage } from "node:http";
 import { request as httpsRequest } from "node:https";
-import { connect, isIP, type LookupFunction, type OnReadOpts, type Socket, type TcpNetConnectOpts } from "node:net";
+import { connect, isIP, type LookupFunction, type Socket, type TcpNetConnectOpts } from "node:net";
 import { unescape } from "node:querystring";
 import { addAbortSignal } from "node:stream";
 import { connect as connectTls, createSecureContext, getCACertificates, type SecureContext } from "node:tls";
@@ -23,11 +23,11 @@ interface Address {
   secure: boolean;
 }
 
-interface DialOptions {
-  /** Ends the attempt. */
+export interface DialOptions {
+  /** Ends the attempt, and has no effect on a socket that has been given out. */
   signal?: AbortSignal;
-  /** Gets all that arrives, as Latin-1. A paused socket then reads nothing ahead, unless an upstream proxy is in the way. */
-  onData?: (bytes: string) => void;
+  /** Whether to offer HTTP/2. The socket's `alpnProtocol` says what the destination chose. */
+  http2?: boolean;
 }
 
 /** A tunnel through the upstream proxy, or how to connect without one. */
@@ -62,7 +62,8 @@ export class Dialer {
     );
   };
 
-  async dial(address: Address, { signal, onData }: DialOptions = {}): Promise<Socket> {
+  async dial(address: Address, { signal, http2 = false }: DialOptions = {}): Promise<Socket> {
+    signal?.throwIfAborted();
     const attempt = new AbortController();
     const giveUp = (): void => attempt.abort();
     const timer = setTimeout(giveUp, this.#timeoutMs);
@@ -70,10 +71,7 @@ export class Dialer {
     try {
       const route = await this.#route(address, attempt.signal);
       timer.refresh(); // The time that DNS or the upstream proxy took is not the destination's.
-      const socket = await this.#connect(address, route, attempt.signal, onData && readingInto(onData));
-      // Node takes `onread` only for a socket that it opens itself.
-      if (onData && "socket" in route) socket.on("data", (chunk: Buffer) => onData(chunk.toString("latin1")));
-      return socket;
+      return await this.#connect(address, route, attempt.signal, http2);
     } catch (error) {
       throw attempt.signal.aborted ? Object.assign(new Error("No connection in time"), { code: "ETIMEDOUT" }) : error;
     } finally {
@@ -82,18 +80,19 @@ export class Dialer {
     }
   }
 
-  async #connect(address: Address, route: Route, signal: AbortSignal, onread?: OnReadOpts): Promise<Socket> {
+  async #connect(address: Address, route: Route, signal: AbortSignal, http2: boolean): Promise<Socket> {
     let socket: Socket;
-    if (address.secure) socket = this.#startTls(address, "socket" in route ? route : { ...route, onread });
+    if (address.secure) socket = this.#startTls(address, route, http2);
     else if ("socket" in route) return route.socket;
-    else socket = connect({ ...route, onread });
-    addAbortSignal(signal, socket).on("error", () => undefined); // Whoever uses it next sees it close.
+    else socket = connect(route);
+    // An error before the caller has added its own listener must not end the process.
+    addAbortSignal(signal, socket).on("error", () => undefined);
     await once(socket, address.secure ? "secureConnect" : "connect");
     return socket.setNoDelay().setKeepAlive(true, PROBE_AFTER_MS);
   }
 
-  /** Node gives out a session only once the certificate is verified, and does not check the name again on resuming it. */
-  #startTls({ host, port }: Address, route: Route): Socket {
+  /** Sessions are kept by host and port, because Node does not check the certificate's name when it resumes one. */
+  #startTls({ host, port }: Address, route: Route, http2: boolean): Socket {
     const authority = formatAuthority({ host, port });
     const socket = connectTls({
       ...route,
@@ -101,12 +100,14 @@ export class Dialer {
       servername: isIP(host) ? undefined : host,
       secureContext: this.#trust,
       rejectUnauthorized: true,
-      ALPNProtocols: ["http/1.1"],
+      ALPNProtocols: http2 ? ["h2", "http/1.1"] : ["http/1.1"],
       session: this.#sessions.get(authority),
     });
+    const forget = (): void => void this.#sessions.delete(authority);
     return socket
       .on("session", (session) => this.#sessions.set(authority, session))
-      .on("error", () => this.#sessions.delete(authority));
+      .on("error", forget)
+      .once("secureConnect", () => socket.off("error", forget));
   }
 
   async #route({ host, port }: Address, signal: AbortSignal): Promise<Route> {
@@ -141,17 +142,6 @@ export class Dialer {
     socket.destroy();
     throw Object.assign(new Error("The upstream proxy refused"), { code: `UPSTREAM_PROXY_${String(statusCode)}` });
   }
-}
-
-/** All sockets can share it, since each read is copied out at once. */
-const readBuffer = Buffer.allocUnsafeSlow(64 * 1024);
-
-function readingInto(onData: (bytes: string) => void): OnReadOpts {
-  const callback = (length: number): boolean => {
-    onData(readBuffer.toString("latin1", 0, length));
-    return true;
-  };
-  return { buffer: readBuffer, callback };
 }
 
 /** Gives `connect` the checked addresses, so that a second look-up cannot give others. */

@@ -60,7 +60,7 @@ export async function awaitApproval(
   const { owner, id: agentId } = exchange.agent;
   const [hangUp, waived] = [new AbortController(), new AbortController()];
   exchange.waiveApproval = () => waived.abort();
-  exchange.onEnd = () => hangUp.abort();
+  exchange.onEnd(() => hangUp.abort());
   exchange.decision = "approval_expired"; // What stays on record if the agent hangs up.
   exchange.ruleId = rule.id;
 

@@ -1,19 +1,15 @@
 import { STATUS_CODES, type IncomingMessage, type ServerResponse } from "node:http";
 import type { Decision } from "@humr/lib/onecli/audit";
 import type { AgentPolicy } from "./agent-policy.ts";
-import type { AgentRequest, AgentResponse } from "./agent-request.ts";
 import type { AuditQueue } from "./audit-queue.ts";
-import { BYTES_PER_REQUEST, type Pacer } from "./pacer.ts";
 import type { Refusal } from "./refusal.ts";
 import type { Target } from "./target.ts";
 
 const MAX_RECORDED_PATH = 500;
-/** Passing a chunk on takes as long as this many more bytes would. */
-const CHUNK_OVERHEAD_BYTES = 4096;
 
 /** One request of a known agent and its answer. It leaves exactly one audit record, however it ends. */
 export class Exchange {
-  readonly request: AgentRequest;
+  readonly request: IncomingMessage;
   readonly response: ServerResponse;
   readonly target: Target;
   readonly token: string;
@@ -26,23 +22,18 @@ export class Exchange {
   /** The agent has sent `Expect: 100-continue`, and has not been told to go on. */
   awaitsContinue: boolean;
   ended = false;
-  /** Stops whatever is being waited for, when the exchange ends. */
-  onEnd: (() => void) | undefined;
-  /** Runs once the answer has begun, or it is clear that none will. */
-  onAnswer: (() => void) | undefined;
   /** While it is held for approval: lets it go without one. */
   waiveApproval: (() => void) | undefined;
   readonly #audit: AuditQueue;
-  readonly #pacer: Pacer;
   readonly #startedAt = Date.now();
   #recorded = false;
-  #unchargedBytes = 0;
-  #pauses: Set<NodeJS.Timeout> | undefined;
+  readonly #answerListeners: (() => void)[] = [];
+  readonly #endListeners: (() => void)[] = [];
 
   constructor(
-    response: AgentResponse,
+    response: ServerResponse,
     call: { target: Target; token: string; agent: AgentPolicy },
-    { audit, pacer }: { audit: AuditQueue; pacer: Pacer },
+    audit: AuditQueue,
   ) {
     this.request = response.req;
     this.response = response;
@@ -52,40 +43,23 @@ export class Exchange {
     this.awaitsContinue = this.request.headers.expect !== undefined;
     this.hasBody = hasBody(this.request);
     this.#audit = audit;
-    this.#pacer = pacer;
   }
 
-  /** Counts a chunk in either direction against the agent. Gives the milliseconds to wait. */
-  chargeBytes(bytes: number): number {
-    this.#unchargedBytes += bytes + CHUNK_OVERHEAD_BYTES;
-    if (this.#unchargedBytes < BYTES_PER_REQUEST) return 0;
-    const cost = this.#unchargedBytes / BYTES_PER_REQUEST;
-    this.#unchargedBytes = 0;
-    return this.#pacer.charge(this.agent, cost);
+  /** The listener runs once the answer has begun, or it is clear that none will. */
+  onAnswer(listener: () => void): void {
+    this.#answerListeners.push(listener);
   }
 
-  /** Goes on after the delay, unless the exchange ends first. */
-  after(delayMs: number, goOn: () => void): void {
-    if (delayMs === 0) {
-      goOn();
-      return;
-    }
-    const pause = setTimeout(() => {
-      this.#pauses?.delete(pause);
-      goOn();
-    }, delayMs);
-    (this.#pauses ??= new Set()).add(pause);
+  /** The listener runs when the exchange ends, however that comes, or at once if it has. */
+  onEnd(listener: () => void): void {
+    if (this.ended) listener();
+    else this.#endListeners.push(listener);
   }
 
   /** Tells an agent that is waiting for it to send its body. */
   allowBody(): void {
     if (this.awaitsContinue) this.response.writeContinue();
     this.awaitsContinue = false;
-  }
-
-  /** Reads what is left of the body and drops it, so that an agent still sending gets to read the answer. */
-  discardBody(): void {
-    if (this.hasBody) this.request.removeAllListeners("data").resume().release();
   }
 
   record(status: number | null): void {
@@ -106,7 +80,7 @@ export class Exchange {
       ruleId: this.ruleId,
       durationMs: Date.now() - this.#startedAt,
     });
-    this.onAnswer?.();
+    for (const listener of this.#answerListeners) listener();
   }
 
   /** Once the answer has begun, only cutting the connection can tell the agent that it is incomplete. */
@@ -125,9 +99,9 @@ export class Exchange {
     if (this.ended) return;
     this.ended = true;
     this.record(null);
-    this.onEnd?.();
-    this.#pauses?.forEach(clearTimeout);
-    this.discardBody();
+    for (const listener of this.#endListeners) listener();
+    // An agent that is still sending may read the answer only once the rest of its body has been taken.
+    if (this.hasBody) this.request.unpipe().resume();
   }
 }
 

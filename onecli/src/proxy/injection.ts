@@ -2,9 +2,10 @@
 import type { IncomingMessage } from "node:http";
 import { unescape } from "node:querystring";
 import type { InjectionConfig } from "@humr/lib/onecli/secrets";
-import { BEARER, HOP_BY_HOP, PLACEHOLDER, type Destination } from "../match/destinations.ts";
+import { BEARER, PLACEHOLDER, type Destination } from "../match/destinations.ts";
 import { matchesHost, parseHostPattern, type HostPattern } from "../match/host.ts";
 import { parsePathPattern, surelyMatchesPath, type PathPattern } from "../match/path.ts";
+import { endToEnd, toFields, type Field } from "./headers.ts";
 import type { Target } from "./target.ts";
 
 const SLOT = "{value}";
@@ -35,8 +36,8 @@ export interface Injection {
 export interface Outbound {
   /** With the query string. */
   path: string;
-  /** Names and values in turn, without those that say how the body is sent. */
-  headers: string[];
+  /** None of them is hop-by-hop. With a body and no `Content-Length`, the body goes in chunks. */
+  headers: Field[];
   /** Injected query parameters, and what to show in their place where a redirect or a link repeats them. */
   redactions: [sent: string, shown: string][];
 }
@@ -98,32 +99,24 @@ function namesParameter(pair: string, name: string): boolean {
   return unescape(written) === name || unescape(written.replaceAll("+", " ")) === name;
 }
 
-/** The headers that end at the proxy, with those that this Connection header names. */
-export function hopByHop(connection: string | undefined): ReadonlySet<string> {
-  if (connection === undefined || connection === "keep-alive") return HOP_BY_HOP;
-  const named = connection.toLowerCase().split(",");
-  return new Set([...HOP_BY_HOP, ...named.map((name) => name.trim())]);
-}
+/** The proxy writes these itself. */
+const REBUILT_HEADERS = new Set(["host", "expect", "content-length"]);
 
 /** The request as the agent wrote it, less what ends at the proxy, with these credentials in place of its own. */
 export function buildOutbound(request: IncomingMessage, target: Target, injections: Injection[]): Outbound {
-  const headers = ["host", target.origin.authority];
-  const confined = hopByHop(request.headers.connection);
-  const { rawHeaders } = request;
-  for (let index = 0; index < rawHeaders.length; index += 2) {
-    const name = rawHeaders[index] ?? "";
+  const passed = endToEnd(toFields(request.rawHeaders), request.headers.connection).filter(([name]) => {
     const key = name.toLowerCase();
-    const dropped = key === "host" || key === "expect" || key === "content-length" || confined.has(key);
-    if (!dropped && !isClaimed(injections, key)) headers.push(name, rawHeaders[index + 1] ?? "");
-  }
+    return !REBUILT_HEADERS.has(key) && !isClaimed(injections, key);
+  });
+  const headers: Field[] = [["host", target.origin.authority], ...passed];
 
   let { query } = target;
   const redactions: Outbound["redactions"] = [];
   for (const { config, credential } of injections) {
     const { value = "" } = credential;
-    if ("headerName" in config) headers.push(config.headerName, fill(config.valueFormat, value));
+    if ("headerName" in config) headers.push([config.headerName, fill(config.valueFormat, value)]);
     else if ("basicUsername" in config) {
-      headers.push("Authorization", `Basic ${Buffer.from(`${config.basicUsername}:${value}`).toString("base64")}`);
+      headers.push(["Authorization", `Basic ${Buffer.from(`${config.basicUsername}:${value}`).toString("base64")}`]);
     } else {
       const name = encodeURIComponent(config.paramName);
       const pair = `${name}=${encodeURIComponent(fill(config.paramFormat, value))}`;
@@ -135,5 +128,7 @@ export function buildOutbound(request: IncomingMessage, target: Target, injectio
       redactions.push([pair, `${name}=${PLACEHOLDER}`]);
     }
   }
+  const length = request.headers["content-length"];
+  if (length !== undefined) headers.push(["content-length", length]);
   return { path: target.path + query, headers, redactions };
 }

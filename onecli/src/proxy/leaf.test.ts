@@ -1,4 +1,4 @@
-/** OpenSSL makes the CAs and judges the leaves, so nothing here shares code with the encoder. */
+/** OpenSSL makes the CAs and judges the leaves, so nothing here shares code with the library that makes them. */
 import { execFileSync } from "node:child_process";
 import { generateKeyPairSync, X509Certificate } from "node:crypto";
 import { readFileSync } from "node:fs";

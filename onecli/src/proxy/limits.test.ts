@@ -1,4 +1,3 @@
-import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { createServer } from "node:net";
 import { sleep } from "@humr/lib/async";
@@ -168,56 +167,6 @@ test("hanging up ends a handshake with the destination that is still under way",
     socket.destroy();
     await new Promise((resolve) => dialled.once("close", resolve));
   }
-});
-
-test("beside a modest neighbour, a large transfer is slowed and loses no byte", async () => {
-  const proxy = await stack.startProxy({ FAIR_REQUESTS_PER_SECOND: "100" });
-  const open = async () => openTunnel(proxy, (await stack.user()).agent.token, destination.url);
-  const [neighbour, busy] = [await open(), await open()];
-  const body = randomBytes(500_000).toString("hex");
-  await neighbour.send();
-  await sleep(700); // Its handshakes have used up its allowance until then.
-  await neighbour.send();
-  const startedAt = Date.now();
-  expect((await busy.send("/", { method: "POST", body })).json.body === body).toBe(true);
-  // Two megabytes and a handshake count as over 80 requests, of which 25 go at once.
-  expect(Date.now() - startedAt).toBeGreaterThan(450);
-});
-
-test("beside a modest neighbour, an upload waits unread from its first bytes on", async () => {
-  const proxy = await stack.startProxy({ FAIR_REQUESTS_PER_SECOND: "10" });
-  let received = 0;
-  const sink = await stack.destination((request) => request.on("data", ({ length }) => (received += length)));
-  const [neighbour, busy] = [await stack.user(), await stack.user()];
-  await neighbour.addRule({ action: "block" }); // So that its request costs no handshake.
-  const tunnel = await openTunnel(proxy, busy.agent.token, sink.url);
-  expect((await fetchAbsolute(proxy, neighbour.agent.token, sink.url)).status).toBe(403);
-  tunnel
-    .start("/", { method: "PUT" })
-    .on("error", () => undefined)
-    .end(Buffer.alloc(32 * 1024 * 1024));
-  await eventually(() => expect(received).toBeGreaterThan(0));
-  await sleep(500);
-  expect(received).toBeLessThan(1024 * 1024);
-  tunnel.close();
-});
-
-test.each(["one after another", "pipelined"])("beside a modest neighbour, requests %s are slowed", async (how) => {
-  const proxy = await stack.startProxy({ FAIR_REQUESTS_PER_SECOND: "100" });
-  const open = async () => openTunnel(proxy, (await stack.user()).agent.token, destination.url);
-  const [neighbour, busy] = [await open(), await open()];
-  await neighbour.send();
-  await sleep(700);
-  await neighbour.send();
-  const startedAt = Date.now();
-  if (how === "pipelined") {
-    const { socket, text } = rawConnection(proxy, busy.socket);
-    socket.write("GET / HTTP/1.1\r\n\r\n".repeat(60));
-    await eventually(() => expect(text().match(/HTTP\/1.1 200/g)).toHaveLength(60));
-  } else for (let count = 0; count < 60; count++) expect((await busy.send()).status).toBe(200);
-  // Of the sixty, at most 25 go at once.
-  expect(Date.now() - startedAt).toBeGreaterThan(300);
-  for (const tunnel of [neighbour, busy]) tunnel.close();
 });
 
 test("stopping lets a request in flight finish, closes idle tunnels, and writes the last records", async () => {

@@ -1,5 +1,5 @@
+import { Counts } from "@humr/lib/limits/counts";
 import { LRUCache } from "lru-cache";
-import { Slots } from "../slots.ts";
 import type { Changes } from "../store/changes.ts";
 import type { AgentPolicy } from "./agent-policy.ts";
 import { overloaded, unavailable } from "./refusal.ts";
@@ -37,7 +37,7 @@ export class PolicyCache {
   readonly #shared = new Map<string, ReturnType<Load>>();
   /** For each load under way, the owners that have changed since it began. Whose it is, is known only at its end. */
   readonly #changedDuringLoad = new Set<Set<string | undefined>>();
-  readonly #loadsBySource = new Slots(MAX_LOADS_PER_SOURCE);
+  readonly #loadsBySource = new Counts({ perKey: MAX_LOADS_PER_SOURCE });
 
   constructor(changes: Changes, load: Load) {
     this.#changes = changes;

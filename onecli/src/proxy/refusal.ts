@@ -1,6 +1,7 @@
 /** The proxy's own answers. Agents and their owners read them, so each says what to do. */
 import { errorCode } from "@humr/lib/errors";
 import type { Decision } from "@humr/lib/onecli/audit";
+import { errors } from "undici";
 import { PrivateDestinationError } from "../net/guard.ts";
 
 interface RefusalOptions {
@@ -46,6 +47,9 @@ export const unauthenticated = (): Refusal =>
 export const suspended = (): Refusal =>
   new Refusal(403, "account_suspended", "The owner of this agent is suspended", { decision: "suspended" });
 
+export const revoked = (): Refusal =>
+  new Refusal(403, "access_revoked", "This agent's access was revoked during the request", { decision: "blocked" });
+
 export const malformed = (message: string): Refusal =>
   new Refusal(400, "invalid_request", message, { decision: "invalid_request" });
 
@@ -63,10 +67,22 @@ export const privateDestination = (host: string): Refusal =>
     decision: "private_destination",
   });
 
+/** A fault of the destination's that the proxy itself has found. The agent is shown the code, so it is a fixed word. */
+export class UpstreamError extends Error {
+  override readonly name = "UpstreamError";
+  readonly code: string;
+
+  constructor(code: string) {
+    super(code);
+    this.code = code;
+  }
+}
+
 /** Names only the error's code, because its message can hold addresses, or a URL with the credential in it. */
 export function destinationFailure(host: string, error: unknown): Refusal {
+  if (error instanceof Refusal) return error;
   if (error instanceof PrivateDestinationError) return privateDestination(host);
-  const code = errorCode(error) ?? "UNKNOWN";
+  const code = errorCode(error) ?? (error instanceof errors.HTTPParserError ? "INVALID_HTTP" : "UNKNOWN");
   if (/TIMEOUT|TIMEDOUT/.test(code))
     return new Refusal(504, "gateway_timeout", `${host} did not answer in time (${code})`);
   if (/CERT|SIGNATURE/.test(code)) {

@@ -12,13 +12,14 @@ import { loadAgentPolicy } from "./agent-policy.ts";
 import { AuditQueue } from "./audit-queue.ts";
 import { CertificateAuthority } from "./authority.ts";
 import { Connections } from "./connections.ts";
-import { Pacer } from "./pacer.ts";
-import { review } from "./pipeline.ts";
+import { createFairQueue } from "./fairness.ts";
 import { PolicyCache } from "./policy-cache.ts";
 import { RateLimiter } from "./rate-limiter.ts";
 import { Refusal } from "./refusal.ts";
 import { compileRule } from "./rules.ts";
 import { ProxyServer, type ServerDependencies } from "./server.ts";
+import { review } from "./stages/decide.ts";
+import { protectHttp2Answers } from "./upstream/http2.ts";
 import { UpstreamPool } from "./upstream/pool.ts";
 
 const REVIEW_DELAY_MS = 50;
@@ -32,24 +33,20 @@ export async function startProxy(
 ): Promise<{ port: number }> {
   const authority = new CertificateAuthority(config);
   const guard = new Guard(config, resolve);
-  const pacer = new Pacer(config.FAIR_REQUESTS_PER_SECOND);
+  const queue = createFairQueue(config);
   const dialer = new Dialer(config, guard);
   const store = await openStore(config, service, { schemaWaitMs: SCHEMA_WAIT_MS });
   const changes = new Changes(config, service);
   const shared = { providers: config.OAUTH_PROVIDERS, adminRules: config.ADMIN_RULES.map(compileRule) };
-  const pool = new UpstreamPool(config, dialer, pacer);
+  const pool = new UpstreamPool(config, dialer, queue);
   const connections = new Connections(config);
 
   const dependencies: ServerDependencies = {
     config,
     authority,
     guard,
-    forwarding: {
-      pool,
-      responseMs: config.RESPONSE_TIMEOUT_SECONDS * 1000,
-      idleMs: config.IDLE_TIMEOUT_SECONDS * 1000,
-    },
-    pacer,
+    pool,
+    queue,
     connections,
     keyring: store.keyring,
     logger: service.logger,
@@ -77,6 +74,7 @@ export async function startProxy(
     ],
   });
   service.stopping.addEventListener("abort", () => void connections.drain());
+  service.onStop(protectHttp2Answers());
   service.onStop(() => pool.close());
   return { port: await service.listen(new ProxyServer(dependencies).http, config.PORT) };
 }
@@ -93,7 +91,7 @@ function reviewOnChange(changes: Changes, dependencies: ServerDependencies): voi
     changed.clear();
     for (const exchange of affected) {
       // An outage ends no stream. When the database is back, everything is reviewed again.
-      review(dependencies, exchange).catch(
+      review(dependencies.policies, exchange).catch(
         (error: unknown) => error instanceof Refusal && error.status === 403 && exchange.refuse(error),
       );
     }

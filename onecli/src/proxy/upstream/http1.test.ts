@@ -1,11 +1,18 @@
-/** How connections to destinations are used again, against servers that are scripted down to the byte. */
+/** HTTP/1.1 to destinations, against servers that are scripted down to the byte. */
 import { once } from "node:events";
 import { createServer } from "node:net";
+import { parseConfig } from "@humr/lib/config";
 import { eventually, listenOnLoopback } from "@humr/lib/test/support";
-import { afterAll, beforeAll, expect, test } from "@jest/globals";
+import { afterAll, beforeAll, describe, expect, test } from "@jest/globals";
 import { fetchAbsolute, fetchThrough, openTunnel, rawConnection } from "../../../test/agent.ts";
 import { startStack } from "../../../test/stack.ts";
-import { encodeRequestHead } from "./request-head.ts";
+import { Dialer } from "../../net/dialer.ts";
+import { proxySettings } from "../../settings.ts";
+import { createFairQueue } from "../fairness.ts";
+import { buildOrigin } from "../target.ts";
+import { sendDedicated } from "./dedicated.ts";
+import { UpstreamPool } from "./pool.ts";
+import { sendPooled } from "./pooled.ts";
 
 let stack, user, token;
 beforeAll(async () => {
@@ -31,7 +38,7 @@ async function scripted(respond) {
   const { port, close } = await listenOnLoopback(server);
   stack.onStop(close);
   const [host, url] = [`example.test:${port}`, `http://example.test:${port}`];
-  return { sockets, received, host, url, send: (options) => fetchAbsolute(stack.proxy, token, url, options) };
+  return { sockets, received, port, host, url, send: (options) => fetchAbsolute(stack.proxy, token, url, options) };
 }
 
 test.each([
@@ -79,12 +86,49 @@ test("a request is sent again only once", async () => {
   expect([(await send()).status, sockets.length]).toEqual([502, 2]);
 });
 
-test.each([
-  ["a malformed head", "HTTP/1.1 200 OK\r\nA : b\r\n\r\n", "INVALID_HEADER"],
-  ["an upgrade that was not asked for", "HTTP/1.1 101 Go\r\nUpgrade: websocket\r\n\r\n", "UNEXPECTED_UPGRADE"],
-])("%s is a 502 that names the cause", async (_name, text, code) => {
-  const { status, json } = await (await scripted((socket) => socket.write(text))).send();
-  expect([status, json.message]).toEqual([502, `example.test gave no usable answer (${code})`]);
+const ok = (rest) => `HTTP/1.1 200 OK\r\n${rest}`;
+const chunked = (rest) => ok(`Transfer-Encoding: chunked\r\n\r\n${rest}`);
+
+/** A request with `Expect` goes through another client than the rest. */
+describe.each([
+  ["a plain request", {}],
+  ["a request with Expect", { expect: "100-continue" }],
+])("in answer to %s", (_kind, headers) => {
+  const ask = async (text) => (await scripted((socket) => socket.end(text, "latin1"))).send({ headers });
+
+  test.each([
+    ["a length", ok("Content-Length: 02\r\n\r\nab")],
+    ["chunks", chunked('001;x="y"\r\na\r\n1\r\nb\r\n0\r\n\r\n')],
+    ["an interim answer", `HTTP/1.1 103 \r\nA: b\r\n\r\n${ok("\r\nab")}`],
+    ["a status line without a reason", "HTTP/1.1 200\r\n\r\nab"],
+  ])("%s is read", async (_name, text) => expect(await ask(text)).toMatchObject({ status: 200, text: "ab" }));
+
+  test.each([
+    ["another protocol", "SSH-2.0-OpenSSH\r\n"],
+    ["a bare line feed", ok("A: b\nC: d\r\n\r\n")],
+    ["a bare carriage return", ok("A: b\rC: d\r\n\r\n")],
+    ["a folded line", ok("A: b\r\n c: d\r\n\r\n")],
+    ["a space before the colon", ok("Content-Length : 1\r\n\r\na")],
+    ["two lengths", ok("Content-Length: 1\r\nContent-Length: 1\r\n\r\na")],
+    ["a signed length", ok("Content-Length: +1\r\n\r\na")],
+    ["a length beside chunks", ok("Content-Length: 5\r\nTransfer-Encoding: chunked\r\n\r\n")],
+    ["another transfer coding", ok("Transfer-Encoding: gzip, chunked\r\n\r\n0\r\n\r\n")],
+    ["a head without end", ok(`A: ${"b".repeat(66_000)}\r\n\r\n`)],
+    ["an upgrade that was not asked for", "HTTP/1.1 101 Go\r\nConnection: upgrade\r\nUpgrade: websocket\r\n\r\n"],
+  ])("%s is a 502 that names the cause", async (_name, text) => {
+    const { status, json } = await ask(text);
+    expect([status, json?.message]).toEqual([502, expect.stringMatching(/no usable answer \((?!UNKNOWN\))\w+\)$/)]);
+  });
+
+  test.each([
+    ["a chunk's size with a prefix", chunked("0x1\r\na\r\n0\r\n\r\n")],
+    ["a chunk longer than it said", chunked("1\r\nab\r\n0\r\n\r\n")],
+    ["a body cut short", ok("Content-Length: 2\r\n\r\na")],
+    ["chunks cut short", chunked("1\r\na\r\n")],
+  ])("%s is not made to look complete", async (_name, text) => {
+    const outcome = await ask(text).catch((error) => error);
+    expect([502, "ECONNRESET"]).toContain(outcome.status ?? outcome.code);
+  });
 });
 
 test("a body that ends with its connection arrives whole, and the tunnel stays", async () => {
@@ -100,10 +144,22 @@ test.each([
   ["an empty POST", "POST", "\r\n", "keep-alive\r\ncontent-length: 0\r\n\r\n"],
   ["a length", "PUT", "Connection: content-length\r\nContent-Length: 1\r\n\r\n\xff", "content-length: 1\r\n\r\n\xff"],
   [
-    "chunks",
+    "chunks that are still coming",
+    "PUT",
+    "Transfer-Encoding: Chunked\r\n\r\n01;a=b\r\n\xff\r\n",
+    "keep-alive\r\ntransfer-encoding: chunked\r\n\r\n1\r\n\xff",
+  ],
+  [
+    "chunks that have all come",
     "PUT",
     "Transfer-Encoding: Chunked\r\n\r\n01;a=b\r\n\xff\r\n0\r\nA: b\r\n\r\n",
-    "keep-alive\r\ntransfer-encoding: chunked\r\n\r\n1\r\n\xff\r\n0\r\n\r\n",
+    "keep-alive\r\ncontent-length: 1\r\n\r\n\xff",
+  ],
+  [
+    "chunks after Expect",
+    "DELETE",
+    "Expect: 100-continue\r\nTransfer-Encoding: Chunked\r\n\r\n01;a=b\r\n\xff\r\n0\r\nA: b\r\n\r\n",
+    "transfer-encoding: chunked\r\n\r\n1\r\n\xff\r\n0\r\n\r\n",
   ],
 ])("the destination is told of %s in one way", async (_name, method, rest, ending) => {
   const { url, received } = await scripted(() => undefined);
@@ -142,13 +198,22 @@ test("a TLS session is resumed under its own name, and never under another", asy
   expect((await send(`https://not.covered.example.test:${port}`)).json.error).toBe("bad_certificate");
 });
 
-test("no stored value can end a line of the request", () => {
-  const encode = (path, ...headers) => encodeRequestHead({ method: "GET", headers: {} }, { path, headers }, {});
-  expect(encode("/\xe9", "A", "b \xe9")).toBe("GET /\xe9 HTTP/1.1\r\nA: b \xe9\r\nconnection: keep-alive\r\n\r\n");
+test.each([false, true])("no stored value can end a line of the request (dedicated: %s)", async (isDedicated) => {
+  const { received, port } = await scripted((socket) => socket.write(answer("a")));
+  const config = parseConfig(proxySettings(stack.environment), stack.environment);
+  const pool = new UpstreamPool(config, new Dialer(config), createFairQueue(config));
+  const target = { method: "GET", origin: buildOrigin("127.0.0.1", port, false) };
+  const exchange = { agent: { id: "a", ownerId: "o" }, target, request: { headers: {} }, onEnd: stack.onStop };
+  const send = (path, field) =>
+    (isDedicated ? sendDedicated : sendPooled)(pool, exchange, { path, headers: [field], body: null });
   // Written as Latin-1, U+010A would become a line feed.
   for (const text of ["a\r\nb", "a\n", "a\0", "\u010a"]) {
-    expect(() => encode(`/${text}`)).toThrow("UNSENDABLE_PATH");
-    expect(() => encode("/", "A", text)).toThrow("UNSENDABLE_HEADER");
-    expect(() => encode("/", text, "b")).toThrow("UNSENDABLE_HEADER");
+    await expect(send(`/${text}`, ["A", "b"])).rejects.toThrow();
+    await expect(send("/", ["A", text])).rejects.toThrow();
+    await expect(send("/", [text, "b"])).rejects.toThrow();
   }
+  expect(received).toEqual([]);
+  expect((await send("/\xe9", ["A", "b \xe9"])).status).toBe(200);
+  expect(received[0]).toMatch(/^GET \/\xe9 HTTP\/1.1\r\n.*A: b \xe9\r\n/s);
+  pool.close();
 });
