@@ -1,3 +1,4 @@
+import type { Subject } from "@humr/crds/subject";
 import { ConfigError } from "@humr/lib/config";
 import { UnsealError } from "@humr/lib/keyring";
 import type { Logger } from "@humr/lib/logger";
@@ -11,7 +12,7 @@ import { sql, type QueryResult } from "kysely";
 const PAGE_SIZE = 500;
 
 interface SealedRow {
-  owner: string;
+  owner: Subject;
   id: string;
   sealed: string;
 }
@@ -52,7 +53,7 @@ async function requireMaintenanceRole({ db }: Store): Promise<void> {
 
 async function rotateTable(store: Store, table: SealedTable, rotation: Rotation): Promise<void> {
   const column = sql.ref(SEALED_COLUMNS[table]);
-  let after: Omit<SealedRow, "sealed"> | undefined = { owner: "", id: "00000000-0000-0000-0000-000000000000" };
+  let after: Record<"owner" | "id", string> | undefined = { owner: "", id: "00000000-0000-0000-0000-000000000000" };
   while (after) {
     const { rows }: QueryResult<SealedRow> = await sql<SealedRow>`
       select owner, id, ${column} as sealed from ${sql.table(table)}
@@ -70,13 +71,13 @@ async function rotateRow(
   row: SealedRow,
   rotation: Rotation,
 ): Promise<void> {
-  const { owner, id, sealed } = row;
-  const [column, context] = [sql.ref(SEALED_COLUMNS[table]), sealContext(table, owner, id)];
+  const { owner: subject, id, sealed } = row;
+  const [column, context] = [sql.ref(SEALED_COLUMNS[table]), sealContext(table, subject, id)];
   try {
     // Only if unchanged: a value that a server has written since is newer.
     const { numAffectedRows } = await sql`
       update ${sql.table(table)} set ${column} = ${keyring.seal(keyring.open(sealed, context), context)}
-      where owner = ${owner} and id = ${id} and ${column} = ${sealed}
+      where owner = ${subject} and id = ${id} and ${column} = ${sealed}
     `.execute(db);
     rotation.reencrypted += Number(numAffectedRows);
   } catch (error) {

@@ -1,6 +1,7 @@
 import { sleep } from "@humr/lib/async";
 import type { Logger } from "@humr/lib/logger";
 import type { Service } from "@humr/lib/service";
+import type { Subject } from "@humr/lib/subject";
 import type { ServerConfig } from "../settings.ts";
 import { recordChange } from "../store/audit.ts";
 import {
@@ -52,30 +53,30 @@ export class Refresher {
   }
 
   /** The connection as stored afterwards, whether or not the provider helped. Undefined if it was deleted. */
-  refresh(owner: string, { id, provider }: Refreshable): Promise<ConnectionRow | undefined> {
+  refresh(subject: Subject, { id, provider }: Refreshable): Promise<ConnectionRow | undefined> {
     let running = this.#running.get(id);
     if (!running) {
-      running = this.#refresh(owner, { id, provider }).finally(() => this.#running.delete(id));
+      running = this.#refresh(subject, { id, provider }).finally(() => this.#running.delete(id));
       this.#running.set(id, running);
     }
     return running;
   }
 
-  refreshInBackground(owner: string, connection: Refreshable): void {
+  refreshInBackground(subject: Subject, connection: Refreshable): void {
     if (this.#running.has(connection.id)) return;
-    this.refresh(owner, connection).catch((error: unknown) => {
+    this.refresh(subject, connection).catch((error: unknown) => {
       this.#logger.warn("Cannot refresh an OAuth token", { provider: connection.provider, error });
     });
   }
 
-  async #refresh(owner: string, { id, provider = "" }: Refreshable): Promise<ConnectionRow | undefined> {
+  async #refresh(subject: Subject, { id, provider = "" }: Refreshable): Promise<ConnectionRow | undefined> {
     const store = this.#stores.get(provider);
     if (!store) throw new Error("The provider is not configured");
     // Kept across attempts: if the database fails after the provider answered, these are the only good tokens.
     let unsaved: ReturnType<typeof sealTokens> | undefined;
     for (let attempt = 1; ; attempt++) {
       try {
-        return await store.update(owner, async (scope) => {
+        return await store.update(subject, async (scope) => {
           const row = await lockConnection(scope, id);
           if (row && unsaved?.tokenVersion === row.tokenVersion + 1) return writeConnection(scope, id, unsaved);
           const refreshToken = row && !row.grantLost && isPast(row.refreshAt) && openTokens(scope, row).refreshToken;

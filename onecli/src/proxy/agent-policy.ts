@@ -1,4 +1,5 @@
 import { UnsealError } from "@humr/lib/keyring";
+import type { Subject } from "@humr/lib/subject";
 import { sql } from "kysely";
 import { secretDestinations } from "../match/destinations.ts";
 import { findAgent, hashToken } from "../store/agents.ts";
@@ -17,13 +18,13 @@ import { sealContext } from "../store/tables.ts";
 import { bySpecificity, compileInjection, type Credential, type Injection } from "./injection.ts";
 import { compileRule, type CompiledRule, type RuleSet } from "./rules.ts";
 
-type Sealer = Pick<Scope, "keyring" | "owner">;
+type Sealer = Pick<Scope, "keyring" | "subject">;
 
 /** All that the proxy needs to serve one agent without a query. */
 export interface AgentPolicy extends RuleSet {
   id: string;
   identifier: string;
-  owner: string;
+  subject: Subject;
   ownerId: string;
   suspended: boolean;
   /** Most specific first. */
@@ -55,7 +56,7 @@ export function connectionCredential(sealer: Sealer, row: ConnectionRow): Creden
 function compileInjections(sealer: Sealer, providers: Providers, { secrets, connections }: Granted): Injection[] {
   const ofSecrets = secrets.flatMap((row) => {
     const value = unlessDamaged(() =>
-      sealer.keyring.open(row.sealedValue, sealContext("secrets", sealer.owner, row.id)),
+      sealer.keyring.open(row.sealedValue, sealContext("secrets", sealer.subject, row.id)),
     );
     const expiresAt = (row.injectionConfig?.expiresAt ?? Infinity) * 1000;
     const credential = { id: row.id, name: row.name, value, expiresAt, refreshAt: Infinity };
@@ -78,17 +79,17 @@ export async function loadAgentPolicy(
   { providers, adminRules }: { providers: Providers; adminRules: CompiledRule[] },
 ): Promise<AgentPolicy | undefined> {
   const tokenHash = hashToken(token);
-  const { rows } = await sql<{ owner: string | null }>`select owner_of_token(${tokenHash}) as owner`.execute(store.db);
-  const owner = rows[0]?.owner;
-  if (!owner) return undefined;
-  return store.read(owner, async (scope) => {
+  const { rows } = await sql<{ owner: Subject | null }>`select owner_of_token(${tokenHash}) as owner`.execute(store.db);
+  const subject = rows[0]?.owner;
+  if (!subject) return undefined;
+  return store.read(subject, async (scope) => {
     const agent = await findAgent(scope, { tokenHash });
     if (!agent) return undefined;
     const { id: ownerId, suspended } = await getOwner(scope);
     return {
       id: agent.id,
       identifier: agent.identifier,
-      owner,
+      subject,
       ownerId,
       suspended,
       adminRules,

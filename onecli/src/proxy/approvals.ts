@@ -57,7 +57,7 @@ export async function awaitApproval(
   exchange: Exchange,
   rule: CompiledRule,
 ): Promise<void> {
-  const { owner, id: agentId } = exchange.agent;
+  const { subject, id: agentId } = exchange.agent;
   const [hangUp, waived] = [new AbortController(), new AbortController()];
   exchange.waiveApproval = () => waived.abort();
   exchange.onEnd(() => hangUp.abort());
@@ -66,19 +66,19 @@ export async function awaitApproval(
 
   const request = await describeRequest(exchange, rule);
   if (exchange.ended) return;
-  const id = await store.change(owner, "system", (scope) => openApproval(scope, agentId, request, timeoutSeconds));
+  const id = await store.change(subject, "system", (scope) => openApproval(scope, agentId, request, timeoutSeconds));
   if (!id) throw overloaded("Too many requests are waiting for approval");
   const signal = AbortSignal.any([hangUp.signal, waived.signal]);
-  await changes.watchApprovals(owner, { timeoutMs: timeoutSeconds * 1000, signal }, () =>
+  await changes.watchApprovals(subject, { timeoutMs: timeoutSeconds * 1000, signal }, () =>
     store
-      .read(owner, (scope) => findApprovalStatus(scope, id))
+      .read(subject, (scope) => findApprovalStatus(scope, id))
       .then(
         (status) => (status === "pending" ? undefined : true),
         () => undefined, // The database may be back before the time is up.
       ),
   );
 
-  const status = await store.update(owner, (scope) => closeApproval(scope, id));
+  const status = await store.update(subject, (scope) => closeApproval(scope, id));
   const fields = { approval_id: id };
   if (status === "approved") exchange.decision = "approved";
   else if (status === "denied") {

@@ -1,4 +1,5 @@
 import { Counts } from "@humr/lib/limits/counts";
+import type { Subject } from "@humr/lib/subject";
 import { LRUCache } from "lru-cache";
 import type { Changes } from "../store/changes.ts";
 import type { AgentPolicy } from "./agent-policy.ts";
@@ -22,30 +23,30 @@ function estimateBytes({ rules, injections }: AgentPolicy): number {
 export class PolicyCache {
   readonly #changes: Changes;
   readonly #load: Load;
-  readonly #tokensByOwner = new Map<string, Set<string>>();
+  readonly #tokensByOwner = new Map<Subject, Set<string>>();
   readonly #policies = new LRUCache<string, AgentPolicy>({
     max: 20_000,
     maxSize: MAX_BYTES,
     sizeCalculation: estimateBytes,
-    onInsert: ({ owner }, token) =>
-      this.#tokensByOwner.set(owner, (this.#tokensByOwner.get(owner) ?? new Set()).add(token)),
-    dispose: ({ owner }, token) => {
-      const tokens = this.#tokensByOwner.get(owner);
-      if (tokens?.delete(token) && tokens.size === 0) this.#tokensByOwner.delete(owner);
+    onInsert: ({ subject }, token) =>
+      this.#tokensByOwner.set(subject, (this.#tokensByOwner.get(subject) ?? new Set()).add(token)),
+    dispose: ({ subject }, token) => {
+      const tokens = this.#tokensByOwner.get(subject);
+      if (tokens?.delete(token) && tokens.size === 0) this.#tokensByOwner.delete(subject);
     },
   });
   readonly #shared = new Map<string, ReturnType<Load>>();
   /** For each load under way, the owners that have changed since it began. Whose it is, is known only at its end. */
-  readonly #changedDuringLoad = new Set<Set<string | undefined>>();
+  readonly #changedDuringLoad = new Set<Set<Subject | undefined>>();
   readonly #loadsBySource = new Counts({ perKey: MAX_LOADS_PER_SOURCE });
 
   constructor(changes: Changes, load: Load) {
     this.#changes = changes;
     this.#load = load;
-    changes.onPolicyChange((owner) => {
-      if (owner === undefined) this.#policies.clear();
-      else for (const token of this.#tokensByOwner.get(owner) ?? []) this.#policies.delete(token);
-      for (const changed of this.#changedDuringLoad) changed.add(owner);
+    changes.onPolicyChange((subject) => {
+      if (subject === undefined) this.#policies.clear();
+      else for (const token of this.#tokensByOwner.get(subject) ?? []) this.#policies.delete(token);
+      for (const changed of this.#changedDuringLoad) changed.add(subject);
       this.#shared.clear();
     });
   }
@@ -73,11 +74,11 @@ export class PolicyCache {
   /** A slow answer is as old as its query. Unless nothing can have changed since, it is thrown away. */
   async #loadAndKeep(token: string): Promise<AgentPolicy | undefined> {
     for (let attempt = 1; attempt <= MAX_ATTEMPTS; attempt++) {
-      const [changed, startedAt] = [new Set<string | undefined>(), performance.now()];
+      const [changed, startedAt] = [new Set<Subject | undefined>(), performance.now()];
       this.#changedDuringLoad.add(changed);
       const policy = await this.#load(token).finally(() => this.#changedDuringLoad.delete(changed));
       if (!policy) return undefined;
-      const unchanged = !changed.has(policy.owner) && !changed.has(undefined);
+      const unchanged = !changed.has(policy.subject) && !changed.has(undefined);
       if (unchanged) this.#policies.set(token, policy);
       if ((unchanged && this.#changes.fresh) || performance.now() - startedAt < MAX_STALENESS_MS) return policy;
     }

@@ -52,7 +52,7 @@ export class RateLimiter {
   async #take(agent: AgentPolicy, rules: CompiledRule[]): Promise<void> {
     const spent = rules.find((rule) => this.#spent.has(keyOf(agent, rule)));
     if (spent) throw limited(spent, this.#spent.getRemainingTTL(keyOf(agent, spent)));
-    await this.#store.update(agent.owner, async (scope) => {
+    await this.#store.update(agent.subject, async (scope) => {
       for (const rule of rules) {
         const { used, remainingMs } = await count(scope, agent.id, rule);
         if (used <= (rule.rateLimit ?? 0)) continue;
@@ -64,7 +64,7 @@ export class RateLimiter {
 }
 
 function count(
-  { db, owner }: Scope,
+  { db, subject }: Scope,
   agentId: string,
   rule: CompiledRule,
 ): Promise<{ used: number; remainingMs: number }> {
@@ -72,7 +72,7 @@ function count(
   const windowEnd = sql<Date>`date_bin(${length}, now(), timestamptz 'epoch') + ${length}`;
   return db
     .insertInto("rateCounters")
-    .values({ owner, agentId, ruleId: rule.id, windowEnd, used: 1 })
+    .values({ owner: subject, agentId, ruleId: rule.id, windowEnd, used: 1 })
     .onConflict((conflict) =>
       conflict.columns(["owner", "agentId", "ruleId", "windowEnd"]).doUpdateSet({ used: sql`rate_counters.used + 1` }),
     )

@@ -1,5 +1,6 @@
 import { sleep } from "@humr/lib/async";
 import type { Service } from "@humr/lib/service";
+import type { Subject } from "@humr/lib/subject";
 import { Counter, Gauge } from "prom-client";
 import { Dialer } from "../net/dialer.ts";
 import { Guard } from "../net/guard.ts";
@@ -81,13 +82,13 @@ export async function startProxy(
 
 /** Applies changes to what is already under way. A burst of them costs one pass over the open requests. */
 function reviewOnChange(changes: Changes, dependencies: ServerDependencies): void {
-  const changed = new Set<string | undefined>();
+  const changed = new Set<Subject | undefined>();
 
   async function reviewChanged(): Promise<void> {
     await sleep(REVIEW_DELAY_MS);
     const affected = dependencies.connections
       .exchanges()
-      .filter(({ agent }) => changed.has(agent.owner) || changed.has(undefined));
+      .filter(({ agent }) => changed.has(agent.subject) || changed.has(undefined));
     changed.clear();
     for (const exchange of affected) {
       // An outage ends no stream. When the database is back, everything is reviewed again.
@@ -97,9 +98,9 @@ function reviewOnChange(changes: Changes, dependencies: ServerDependencies): voi
     }
   }
 
-  changes.onPolicyChange((owner) => {
+  changes.onPolicyChange((subject) => {
     if (changed.size === 0) void reviewChanged();
-    changed.add(owner);
+    changed.add(subject);
   });
 }
 

@@ -15,13 +15,13 @@ type NewAgent = AgentFields & { identifier: string; isDefault?: boolean };
 export const hashToken = (token: string): Buffer => hash("sha256", token, "buffer");
 
 /** Clients read an agent's token back, so it is kept sealed beside its hash. */
-function newToken({ keyring, owner }: Scope, id: string): Pick<AgentRow, "tokenHash" | "sealedToken"> {
+function newToken({ keyring, subject }: Scope, id: string): Pick<AgentRow, "tokenHash" | "sealedToken"> {
   const token = `aoc_${randomBytes(32).toString("hex")}`;
-  return { tokenHash: hashToken(token), sealedToken: keyring.seal(token, sealContext("agents", owner, id)) };
+  return { tokenHash: hashToken(token), sealedToken: keyring.seal(token, sealContext("agents", subject, id)) };
 }
 
-export function openToken({ keyring, owner }: Scope, agent: AgentRow): string {
-  return keyring.open(agent.sealedToken, sealContext("agents", owner, agent.id));
+export function openToken({ keyring, subject }: Scope, agent: AgentRow): string {
+  return keyring.open(agent.sealedToken, sealContext("agents", subject, agent.id));
 }
 
 export function describeAgent({
@@ -36,20 +36,20 @@ export function describeAgent({
   return { id, name, identifier, isDefault, secretMode, defaultAction, createdAt: createdAt.toISOString() };
 }
 
-export function listAgents({ db, owner }: Scope): Promise<AgentRow[]> {
-  const query = db.selectFrom("agents").selectAll().where("owner", "=", owner);
+export function listAgents({ db, subject }: Scope): Promise<AgentRow[]> {
+  const query = db.selectFrom("agents").selectAll().where("owner", "=", subject);
   return query.orderBy("isDefault", "desc").orderBy("createdAt", "desc").execute();
 }
 
-export function listDefaultActions({ db, owner }: Scope): Promise<AgentDefault[]> {
-  return db.selectFrom("agents").select(["identifier", "defaultAction"]).where("owner", "=", owner).execute();
+export function listDefaultActions({ db, subject }: Scope): Promise<AgentDefault[]> {
+  return db.selectFrom("agents").select(["identifier", "defaultAction"]).where("owner", "=", subject).execute();
 }
 
-export function findAgent({ db, owner }: Scope, key: AgentKey): Promise<AgentRow | undefined> {
+export function findAgent({ db, subject }: Scope, key: AgentKey): Promise<AgentRow | undefined> {
   return db
     .selectFrom("agents")
     .selectAll()
-    .where((where) => where.and({ owner, ...key }))
+    .where((where) => where.and({ owner: subject, ...key }))
     .executeTakeFirst();
 }
 
@@ -71,7 +71,7 @@ async function insertAgent(scope: Scope, fields: NewAgent): Promise<AgentRow> {
   const id = randomUUID();
   const agent = await scope.db
     .insertInto("agents")
-    .values({ ...fields, ...newToken(scope, id), id, owner: scope.owner, name: fields.name ?? fields.identifier })
+    .values({ ...fields, ...newToken(scope, id), id, owner: scope.subject, name: fields.name ?? fields.identifier })
     .returningAll()
     .executeTakeFirstOrThrow();
   await recordChange(scope, "agent.created", agent);
@@ -98,7 +98,7 @@ export async function ensureDefaultAgent(scope: Scope): Promise<AgentRow> {
 
 async function write(scope: Scope, id: string, event: string, values: Partial<AgentRow>): Promise<AgentRow> {
   const before = await requireAgent(scope, { id });
-  const query = scope.db.updateTable("agents").set(values).where("owner", "=", scope.owner).where("id", "=", id);
+  const query = scope.db.updateTable("agents").set(values).where("owner", "=", scope.subject).where("id", "=", id);
   const agent = await query.returningAll().executeTakeFirstOrThrow();
   const settings = ({ secretMode, defaultAction }: AgentRow): Settings => ({ secretMode, defaultAction });
   await recordChange(scope, `agent.${event}`, agent, { changes: diff(settings(before), settings(agent)) });
@@ -114,12 +114,12 @@ export function rekeyAgent(scope: Scope, id: string): Promise<AgentRow> {
 }
 
 export async function setDefaultAgent(scope: Scope, id: string): Promise<void> {
-  const others = scope.db.updateTable("agents").where("owner", "=", scope.owner).where("isDefault", "=", true);
+  const others = scope.db.updateTable("agents").where("owner", "=", scope.subject).where("isDefault", "=", true);
   await others.set({ isDefault: false }).execute();
   await write(scope, id, "made_default", { isDefault: true });
 }
 
 export async function deleteAgent(scope: Scope, agent: AgentRow): Promise<void> {
-  await scope.db.deleteFrom("agents").where("owner", "=", scope.owner).where("id", "=", agent.id).execute();
+  await scope.db.deleteFrom("agents").where("owner", "=", scope.subject).where("id", "=", agent.id).execute();
   await recordChange(scope, "agent.deleted", agent);
 }

@@ -11,7 +11,7 @@ const PENDING = sql<boolean>`status = 'pending' and expires_at > now()`;
 
 /** Gives the approval's id, or nothing when too many are waiting already. Call it within `Store.change`. */
 export async function openApproval(
-  { db, owner }: Scope,
+  { db, subject }: Scope,
   agentId: string,
   request: HeldRequest,
   timeoutSeconds: number,
@@ -19,17 +19,17 @@ export async function openApproval(
   const pending = await db
     .selectFrom("approvals")
     .select("agentId")
-    .where("owner", "=", owner)
+    .where("owner", "=", subject)
     .where(PENDING)
     .execute();
   const own = pending.filter((approval) => approval.agentId === agentId);
   if (pending.length >= MAX_PENDING.perOwner || own.length >= MAX_PENDING.perAgent) return undefined;
   const expiresAt = sql<Date>`now() + make_interval(secs => ${timeoutSeconds})`;
-  const values = { owner, agentId, request: JSON.stringify(request), expiresAt };
+  const values = { owner: subject, agentId, request: JSON.stringify(request), expiresAt };
   return (await db.insertInto("approvals").values(values).returning("id").executeTakeFirstOrThrow()).id;
 }
 
-export async function listPendingApprovals({ db, owner }: Scope): Promise<Approval[]> {
+export async function listPendingApprovals({ db, subject }: Scope): Promise<Approval[]> {
   const rows = await db
     .selectFrom("approvals")
     .innerJoin("agents", (join) =>
@@ -37,7 +37,7 @@ export async function listPendingApprovals({ db, owner }: Scope): Promise<Approv
     )
     .selectAll("approvals")
     .select(["name", "identifier"])
-    .where("approvals.owner", "=", owner)
+    .where("approvals.owner", "=", subject)
     .where(PENDING)
     .orderBy("approvals.createdAt")
     .execute();
@@ -48,14 +48,18 @@ export async function listPendingApprovals({ db, owner }: Scope): Promise<Approv
 }
 
 /** Undefined when the approval is gone with its agent. */
-export async function findApprovalStatus({ db, owner }: Scope, id: string): Promise<ApprovalStatus | undefined> {
-  const query = db.selectFrom("approvals").select("status").where("owner", "=", owner).where("id", "=", id);
+export async function findApprovalStatus({ db, subject }: Scope, id: string): Promise<ApprovalStatus | undefined> {
+  const query = db.selectFrom("approvals").select("status").where("owner", "=", subject).where("id", "=", id);
   return (await query.executeTakeFirst())?.status;
 }
 
 /** The error texts are codes here, because upstream's clients expect them. */
 export async function decideApproval(scope: Scope, id: string, status: "approved" | "denied"): Promise<void> {
-  const query = scope.db.updateTable("approvals").set({ status }).where("owner", "=", scope.owner).where("id", "=", id);
+  const query = scope.db
+    .updateTable("approvals")
+    .set({ status })
+    .where("owner", "=", scope.subject)
+    .where("id", "=", id);
   const approval = await query.where(PENDING).returningAll().executeTakeFirst();
   if (!approval?.request) {
     const known = await findApprovalStatus(scope, id);
@@ -67,11 +71,11 @@ export async function decideApproval(scope: Scope, id: string, status: "approved
 }
 
 /** Ends the wait and erases the request. A decision that got in first stands, and is returned. */
-export async function closeApproval({ db, owner }: Scope, id: string): Promise<ApprovalStatus> {
+export async function closeApproval({ db, subject }: Scope, id: string): Promise<ApprovalStatus> {
   const approval = await db
     .updateTable("approvals")
     .set({ request: null, status: sql`case status when 'pending' then 'expired' else status end` })
-    .where("owner", "=", owner)
+    .where("owner", "=", subject)
     .where("id", "=", id)
     .returning("status")
     .executeTakeFirst();

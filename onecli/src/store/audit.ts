@@ -45,22 +45,22 @@ export function diffAgents(before: string[], after: string[]): ChangeDetails {
 
 /** Written in the change's own transaction, so that neither exists without the other. */
 export async function recordChange(
-  { db, owner, actor }: Scope,
+  { db, subject, actor }: Scope,
   action: `${"agent" | "secret" | "connection" | "rule" | "approval" | "owner"}.${string}`,
   target?: { id: string; name: string; identifier?: string | null },
   details?: ChangeDetails,
 ): Promise<void> {
   const credentialIds = target && /^(secret|connection)\./.test(action) ? [target.id] : null;
-  const subject = { targetId: target?.id, targetName: target?.name, agentIdentifier: target?.identifier };
+  const targetColumns = { targetId: target?.id, targetName: target?.name, agentIdentifier: target?.identifier };
   await db
     .insertInto("audit")
     .values({
-      owner,
+      owner: subject,
       kind: "change",
       action,
       actor,
       credentialIds,
-      ...subject,
+      ...targetColumns,
       details: details && JSON.stringify(details),
     })
     .execute();
@@ -82,9 +82,9 @@ const concernsAgent = (identifier: string): RawBuilder<boolean> => sql<boolean>`
   agent_identifier = ${identifier} or details -> 'granted' ? ${identifier} or details -> 'revoked' ? ${identifier}
 )`;
 
-function filtered({ db, owner }: Scope, filter: Partial<PageQuery>): SelectQueryBuilder<Tables, "audit", object> {
+function filtered({ db, subject }: Scope, filter: Partial<PageQuery>): SelectQueryBuilder<Tables, "audit", object> {
   const { kind, agentIdentifier, decision, outcome, host, credentialId, from, to } = filter;
-  let query = db.selectFrom("audit").where("owner", "=", owner);
+  let query = db.selectFrom("audit").where("owner", "=", subject);
   if (kind) query = query.where("kind", "=", kind);
   if (agentIdentifier) query = query.where(concernsAgent(agentIdentifier));
   if (decision) query = query.where("decision", "=", decision);

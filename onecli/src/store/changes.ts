@@ -1,17 +1,18 @@
 import type { DatabaseConfig } from "@humr/lib/postgres/database";
 import { Listener } from "@humr/lib/postgres/listener";
 import type { Service } from "@humr/lib/service";
+import { parseSubject, type Subject } from "@humr/lib/subject";
 
 const POLL_MS = 300;
 
-/** Told the owner whose agents, credentials, rules or suspension changed; or no owner, when anyone's may have. */
-type PolicyListener = (owner: string | undefined) => void;
+/** Told whose agents, credentials, rules or suspension changed; or undefined, when anyone's may have. */
+type PolicyListener = (subject: Subject | undefined) => void;
 
 /** What the database's triggers announce, from whichever replica or tool made the change. */
 export class Changes {
   readonly #listener: Listener;
   readonly #policyListeners: PolicyListener[] = [];
-  readonly #approvalWatchers = new Set<{ owner: string; wake: () => void }>();
+  readonly #approvalWatchers = new Set<{ subject: Subject; wake: () => void }>();
   readonly #stopping: AbortSignal;
 
   constructor(config: DatabaseConfig, service: Service) {
@@ -19,9 +20,9 @@ export class Changes {
     this.#listener = new Listener(config, service.logger, {
       channel: "onecli_changes",
       onMessage: (payload) => {
-        const owner = payload.slice(payload.indexOf(":") + 1);
-        if (payload.startsWith("approvals:")) this.#announceApprovals(owner);
-        else this.#announcePolicy(owner);
+        const subject = parseSubject(payload.slice(payload.indexOf(":") + 1));
+        if (payload.startsWith("approvals:")) this.#announceApprovals(subject);
+        else this.#announcePolicy(subject);
       },
       onReset: () => {
         this.#announcePolicy(undefined);
@@ -45,13 +46,13 @@ export class Changes {
    * Undefined once the time is up, the signal aborts or the service stops.
    */
   async watchApprovals<Result>(
-    owner: string,
+    subject: Subject,
     { timeoutMs, signal }: { timeoutMs: number; signal: AbortSignal },
     check: () => Promise<Result | undefined>,
   ): Promise<Result | undefined> {
     const deadline = Date.now() + timeoutMs;
     const isOver = (): boolean => signal.aborted || this.#stopping.aborted || Date.now() >= deadline;
-    const watcher = { owner, wake: (): void => undefined };
+    const watcher = { subject, wake: (): void => undefined };
     this.#approvalWatchers.add(watcher);
     try {
       do {
@@ -68,12 +69,12 @@ export class Changes {
     }
   }
 
-  #announcePolicy(owner: string | undefined): void {
-    for (const listener of this.#policyListeners) listener(owner);
+  #announcePolicy(subject: Subject | undefined): void {
+    for (const listener of this.#policyListeners) listener(subject);
   }
 
-  #announceApprovals(owner: string | undefined): void {
-    for (const watcher of this.#approvalWatchers) if ((owner ?? watcher.owner) === watcher.owner) watcher.wake();
+  #announceApprovals(subject: Subject | undefined): void {
+    for (const watcher of this.#approvalWatchers) if ((subject ?? watcher.subject) === watcher.subject) watcher.wake();
   }
 }
 

@@ -13,7 +13,7 @@ import { requireVersion } from "./versions.ts";
 
 export type ConnectionRow = Selectable<Tables["connections"]>;
 export type Providers = ReadonlyMap<string, OAuthProvider>;
-type Sealer = Pick<Scope, "keyring" | "owner">;
+type Sealer = Pick<Scope, "keyring" | "subject">;
 type TokenColumns = Pick<ConnectionRow, "sealedTokens" | "tokenVersion" | "expiresAt" | "refreshAt" | "grantLost">;
 
 const MAX_REFRESH_MARGIN_MS = 5 * 60_000;
@@ -22,13 +22,13 @@ const tokensSchema = z.object({ accessToken: z.string(), refreshToken: z.string(
 export type Tokens = z.infer<typeof tokensSchema>;
 export type IssuedTokens = Tokens & { expiresIn?: number | undefined };
 
-export function openTokens({ keyring, owner }: Sealer, row: ConnectionRow): Tokens {
-  return tokensSchema.parse(JSON.parse(keyring.open(row.sealedTokens, sealContext("connections", owner, row.id))));
+export function openTokens({ keyring, subject }: Sealer, row: ConnectionRow): Tokens {
+  return tokensSchema.parse(JSON.parse(keyring.open(row.sealedTokens, sealContext("connections", subject, row.id))));
 }
 
 /** The columns that store tokens issued at this moment. A refresh is due five minutes, or half their life, early. */
 export function sealTokens(
-  { keyring, owner }: Sealer,
+  { keyring, subject }: Sealer,
   { id, tokenVersion }: Pick<ConnectionRow, "id" | "tokenVersion">,
   { accessToken, refreshToken, expiresIn }: IssuedTokens,
 ): TokenColumns {
@@ -36,7 +36,7 @@ export function sealTokens(
   const expiresAt = expiresIn === undefined ? null : new Date(Date.now() + lifeMs);
   const marginMs = Math.min(MAX_REFRESH_MARGIN_MS, lifeMs / 2);
   return {
-    sealedTokens: keyring.seal(JSON.stringify({ accessToken, refreshToken }), sealContext("connections", owner, id)),
+    sealedTokens: keyring.seal(JSON.stringify({ accessToken, refreshToken }), sealContext("connections", subject, id)),
     tokenVersion: tokenVersion + 1,
     expiresAt,
     refreshAt: expiresAt && refreshToken ? new Date(expiresAt.getTime() - marginMs) : null,
@@ -56,13 +56,13 @@ export const nameConnection = ({ id, provider, label }: ConnectionRow): { id: st
 });
 
 export function findConnections(
-  { db, owner }: Scope,
+  { db, subject }: Scope,
   filter: { id?: string; provider?: string | undefined; accountId?: string } = {},
 ): Promise<ConnectionRow[]> {
   return db
     .selectFrom("connections")
     .selectAll()
-    .where((where) => where.and({ owner, ...filter }))
+    .where((where) => where.and({ owner: subject, ...filter }))
     .orderBy("connectedAt", "desc")
     .execute();
 }
@@ -80,17 +80,17 @@ export async function requireConnection(scope: Scope, id: string, version?: stri
 }
 
 /** Holds the row until the transaction ends, against a refresh, a reconnection or a deletion on any replica. */
-export function lockConnection({ db, owner }: Scope, id: string): Promise<ConnectionRow | undefined> {
-  const query = db.selectFrom("connections").selectAll().where("owner", "=", owner).where("id", "=", id);
+export function lockConnection({ db, subject }: Scope, id: string): Promise<ConnectionRow | undefined> {
+  const query = db.selectFrom("connections").selectAll().where("owner", "=", subject).where("id", "=", id);
   return query.forNoKeyUpdate().executeTakeFirst();
 }
 
 export function writeConnection(
-  { db, owner }: Scope,
+  { db, subject }: Scope,
   id: string,
   values: Partial<ConnectionRow>,
 ): Promise<ConnectionRow> {
-  const query = db.updateTable("connections").set(values).where("owner", "=", owner).where("id", "=", id);
+  const query = db.updateTable("connections").set(values).where("owner", "=", subject).where("id", "=", id);
   return query.returningAll().executeTakeFirstOrThrow(() => notFound("connection"));
 }
 
@@ -134,7 +134,7 @@ export async function storeConnection(
     const tokens = sealTokens(scope, { id, tokenVersion: 0 }, input);
     row = await scope.db
       .insertInto("connections")
-      .values({ ...tokens, owner: scope.owner, id, provider, accountId, label, scopes })
+      .values({ ...tokens, owner: scope.subject, id, provider, accountId, label, scopes })
       .returningAll()
       .executeTakeFirstOrThrow();
   }

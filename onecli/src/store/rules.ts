@@ -15,13 +15,13 @@ function editableOf(rule: Omit<AdminRule, "id"> & Pick<Rule, "enabled" | "agentI
   return { name, hostPattern, pathPattern, method, action, rateLimit, rateLimitWindow, enabled, instance: agentId };
 }
 
-export async function listRules({ db, owner }: Scope, id?: string): Promise<Rule[]> {
+export async function listRules({ db, subject }: Scope, id?: string): Promise<Rule[]> {
   const rows = await db
     .selectFrom("rules")
     .leftJoin("agents", (join) => join.onRef("agents.owner", "=", "rules.owner").onRef("agents.id", "=", "agentId"))
     .selectAll("rules")
     .select("identifier as agentIdentifier")
-    .where((where) => where.and({ "rules.owner": owner, "rules.id": id }))
+    .where((where) => where.and({ "rules.owner": subject, "rules.id": id }))
     .orderBy("rules.createdAt", "desc")
     .execute();
   return rows.map(({ owner: _, createdAt, ...rule }) => ({
@@ -84,7 +84,7 @@ export async function createRule(scope: Scope, rule: NewRule): Promise<Rule> {
   await requireRoom(scope, "rules");
   await scope.db
     .insertInto("rules")
-    .values({ ...columns, owner: scope.owner, id })
+    .values({ ...columns, owner: scope.subject, id })
     .execute();
   return recorded(scope, "created", id);
 }
@@ -96,7 +96,7 @@ export async function updateRule(scope: Scope, id: string, fields: RuleFields): 
   await scope.db
     .updateTable("rules")
     .set({ ...rule, agentId: await resolveAgentId(scope, fields), enabled: fields.enabled })
-    .where("owner", "=", scope.owner)
+    .where("owner", "=", scope.subject)
     .where("id", "=", id)
     .execute();
   return recorded(scope, "updated", id, before);
@@ -104,15 +104,15 @@ export async function updateRule(scope: Scope, id: string, fields: RuleFields): 
 
 export async function deleteRule(scope: Scope, id: string): Promise<void> {
   await recorded(scope, "deleted", id, await getRule(scope, id));
-  await scope.db.deleteFrom("rules").where("owner", "=", scope.owner).where("id", "=", id).execute();
+  await scope.db.deleteFrom("rules").where("owner", "=", scope.subject).where("id", "=", id).execute();
 }
 
 /** The enabled rules that cover this agent, oldest first. */
-export function loadAgentRules({ db, owner }: Scope, agentId: string): Promise<AdminRule[]> {
+export function loadAgentRules({ db, subject }: Scope, agentId: string): Promise<AdminRule[]> {
   return db
     .selectFrom("rules")
     .selectAll()
-    .where("owner", "=", owner)
+    .where("owner", "=", subject)
     .where("enabled", "=", true)
     .where((where) => where("agentId", "is", null).or("agentId", "=", agentId))
     .orderBy("createdAt")

@@ -59,13 +59,13 @@ function describe(row: SecretRow, usage: Usage): Secret {
 }
 
 export async function listSecrets(scope: Scope): Promise<Secret[]> {
-  const query = scope.db.selectFrom("secrets").selectAll().where("owner", "=", scope.owner);
+  const query = scope.db.selectFrom("secrets").selectAll().where("owner", "=", scope.subject);
   const usageOf = await loadUsage(scope, "secret");
   return (await query.orderBy("createdAt", "desc").execute()).map((row) => describe(row, usageOf(row)));
 }
 
-function findSecret({ db, owner }: Scope, id: string): Promise<SecretRow | undefined> {
-  return db.selectFrom("secrets").selectAll().where("owner", "=", owner).where("id", "=", id).executeTakeFirst();
+function findSecret({ db, subject }: Scope, id: string): Promise<SecretRow | undefined> {
+  return db.selectFrom("secrets").selectAll().where("owner", "=", subject).where("id", "=", id).executeTakeFirst();
 }
 
 /** @throws RequestError if there is no such secret, or if it has changed since the `version` given. */
@@ -158,14 +158,14 @@ function columnsOf({ injectionConfig, envMappings, ...plain }: SecretShape): Sec
   };
 }
 
-function sealValue({ keyring, owner }: Scope, id: string, value: string): Pick<SecretRow, "sealedValue" | "preview"> {
+function sealValue({ keyring, subject }: Scope, id: string, value: string): Pick<SecretRow, "sealedValue" | "preview"> {
   const ending = value.length >= PREVIEW_FROM_LENGTH ? value.slice(-4).toWellFormed() : "";
-  return { sealedValue: keyring.seal(value, sealContext("secrets", owner, id)), preview: "•".repeat(8) + ending };
+  return { sealedValue: keyring.seal(value, sealContext("secrets", subject, id)), preview: "•".repeat(8) + ending };
 }
 
 async function repeatCreate(scope: Scope, row: SecretRow, asked: Editable): Promise<Secret> {
   const usage = (await loadUsage(scope, "secret"))(row);
-  const value = scope.keyring.open(row.sealedValue, sealContext("secrets", scope.owner, row.id));
+  const value = scope.keyring.open(row.sealedValue, sealContext("secrets", scope.subject, row.id));
   requireSameRequest("credential", editableOf(row.name, row, value, usage.access), asked);
   return describe(row, usage);
 }
@@ -180,7 +180,7 @@ export async function createSecret(scope: Scope, input: z.infer<typeof createSec
   await requireRoom(scope, "secrets");
   await scope.db
     .insertInto("secrets")
-    .values({ ...columnsOf(secret), ...sealValue(scope, id, value), owner: scope.owner, id, name })
+    .values({ ...columnsOf(secret), ...sealValue(scope, id, value), owner: scope.subject, id, name })
     .execute();
   await recordChange(scope, "secret.created", { id, name }, { changes: diff({ name }, settingsOf(name, secret)) });
   if (access) await setAccess(scope, "secret", { id, name }, access);
@@ -198,7 +198,7 @@ export async function updateSecret(scope: Scope, id: string, fields: SecretField
   await scope.db
     .updateTable("secrets")
     .set({ ...columnsOf(secret), ...(value && sealValue(scope, id, value)), name, updatedAt: new Date() })
-    .where("owner", "=", scope.owner)
+    .where("owner", "=", scope.subject)
     .where("id", "=", id)
     .execute();
   const changes = diff(settingsOf(before.name, before), settingsOf(name, secret));

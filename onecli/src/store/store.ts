@@ -2,6 +2,7 @@ import { Keyring } from "@humr/lib/keyring";
 import { Semaphore } from "@humr/lib/limits/semaphore";
 import type { Logger } from "@humr/lib/logger";
 import { openDatabase } from "@humr/lib/postgres/database";
+import type { Subject } from "@humr/lib/subject";
 import { CamelCasePlugin, sql, type Kysely, type Transaction, type TransactionBuilder } from "kysely";
 import { RequestError } from "../errors.ts";
 import type { StoreConfig } from "../settings.ts";
@@ -14,7 +15,7 @@ const MAX_WAIT_MS = 10_000;
 /** One transaction that can see and write one owner's rows. Queries name the owner as well: either guard is enough. */
 export interface Scope {
   db: Transaction<Tables>;
-  owner: string;
+  subject: Subject;
   actor: Actor;
   keyring: Keyring;
 }
@@ -38,26 +39,26 @@ export class Store {
   }
 
   /** Reads from one snapshot. */
-  read<Result>(owner: string, work: Work<Result>): Promise<Result> {
+  read<Result>(subject: Subject, work: Work<Result>): Promise<Result> {
     const snapshot = this.db.transaction().setIsolationLevel("repeatable read").setAccessMode("read only");
-    return this.#within(snapshot, owner, work);
+    return this.#within(snapshot, subject, work);
   }
 
   /** For the proxy's bookkeeping, which locks only the rows that it touches. */
-  update<Result>(owner: string, work: Work<Result>): Promise<Result> {
-    return this.#within(this.db.transaction(), owner, work);
+  update<Result>(subject: Subject, work: Work<Result>): Promise<Result> {
+    return this.#within(this.db.transaction(), subject, work);
   }
 
   /** One owner's changes take turns, on every replica. That keeps limits exact, and a replaced set of grants whole. */
   change<Result>(
-    owner: string,
+    subject: Subject,
     actor: Actor,
     work: (scope: Scope, suspended: boolean) => Promise<Result>,
   ): Promise<Result> {
-    return this.update(owner, async (scope) => {
+    return this.update(subject, async (scope) => {
       const { suspended } = await scope.db
         .insertInto("owners")
-        .values({ owner })
+        .values({ owner: subject })
         .onConflict((conflict) => conflict.column("owner").doUpdateSet({ name: sql.ref("owners.name") }))
         .returning("suspended")
         .executeTakeFirstOrThrow();
@@ -69,11 +70,11 @@ export class Store {
     return this.db.destroy();
   }
 
-  #within<Result>(transaction: TransactionBuilder<Tables>, owner: string, work: Work<Result>): Promise<Result> {
-    return this.#connections.run(owner, () =>
+  #within<Result>(transaction: TransactionBuilder<Tables>, subject: Subject, work: Work<Result>): Promise<Result> {
+    return this.#connections.run(subject, () =>
       transaction.execute(async (db) => {
-        await sql`select set_config('onecli.owner', ${owner}, true)`.execute(db);
-        return work({ db, owner, actor: "system", keyring: this.keyring });
+        await sql`select set_config('onecli.owner', ${subject}, true)`.execute(db);
+        return work({ db, subject, actor: "system", keyring: this.keyring });
       }),
     );
   }
@@ -86,9 +87,9 @@ const LIMITS = {
   rules: { max: 200, noun: "rules" },
 };
 
-export async function countRows({ db, owner }: Scope, table: keyof typeof LIMITS): Promise<number> {
+export async function countRows({ db, subject }: Scope, table: keyof typeof LIMITS): Promise<number> {
   const query = db.selectFrom(table).select(sql<number>`count(*)::integer`.as("count"));
-  return (await query.where("owner", "=", owner).executeTakeFirstOrThrow()).count;
+  return (await query.where("owner", "=", subject).executeTakeFirstOrThrow()).count;
 }
 
 export async function requireRoom(scope: Scope, table: keyof typeof LIMITS, added = 1): Promise<void> {

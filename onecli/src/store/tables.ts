@@ -4,6 +4,7 @@ import type { Decision, FieldChange } from "@humr/lib/onecli/audit";
 import type { EnvMapping } from "@humr/lib/onecli/common";
 import type { AdminRule } from "@humr/lib/onecli/rules";
 import type { InjectionConfig } from "@humr/lib/onecli/secrets";
+import type { Subject } from "@humr/lib/subject";
 import type { ColumnType, Generated } from "kysely";
 import type { SecretShape } from "../match/destinations.ts";
 
@@ -23,14 +24,14 @@ export interface ChangeDetails {
 
 export interface Tables {
   owners: {
-    owner: string;
+    owner: Subject;
     id: Generated<string>;
     name: string | null;
     suspended: Generated<boolean>;
     createdAt: Generated<Date>;
   };
   agents: {
-    owner: string;
+    owner: Subject;
     id: string;
     identifier: string;
     name: string;
@@ -42,7 +43,7 @@ export interface Tables {
     createdAt: Generated<Date>;
   };
   secrets: Omit<SecretShape, "injectionConfig" | "envMappings"> & {
-    owner: string;
+    owner: Subject;
     id: string;
     name: string;
     injectionConfig: Json<InjectionConfig>;
@@ -55,7 +56,7 @@ export interface Tables {
     updatedAt: Generated<Date>;
   };
   connections: {
-    owner: string;
+    owner: Subject;
     id: string;
     provider: string;
     /** Empty when the provider does not say. */
@@ -71,17 +72,17 @@ export interface Tables {
     allAgents: Generated<boolean>;
     connectedAt: Generated<Date>;
   };
-  grants: { owner: string; agentId: string; secretId: string | null; connectionId: string | null };
+  grants: { owner: Subject; agentId: string; secretId: string | null; connectionId: string | null };
   rules: Omit<AdminRule, "id"> & {
-    owner: string;
+    owner: Subject;
     id: Generated<string>;
     enabled: boolean;
     agentId: string | null;
     createdAt: Generated<Date>;
   };
-  rateCounters: { owner: string; agentId: string; ruleId: string; windowEnd: Date; used: number };
+  rateCounters: { owner: Subject; agentId: string; ruleId: string; windowEnd: Date; used: number };
   approvals: {
-    owner: string;
+    owner: Subject;
     id: Generated<string>;
     agentId: string;
     status: Generated<ApprovalStatus>;
@@ -90,12 +91,12 @@ export interface Tables {
     createdAt: Generated<Date>;
     expiresAt: Date;
   };
-  credentialUses: { owner: string; credentialId: string; lastUsedAt: Date };
+  credentialUses: { owner: Subject; credentialId: string; lastUsedAt: Date };
   /** What was taken from upstream OneCLI: `source` names the item there, and `id` what it became. */
-  imports: { owner: string; source: string; id: string };
+  imports: { owner: Subject; source: string; id: string };
   /** A row has the columns of its kind; those of the other kind are null. */
   audit: {
-    owner: string;
+    owner: Subject;
     at: Generated<Date>;
     id: Generated<string>;
     kind: "request" | "change";
@@ -124,4 +125,4 @@ export const SEALED_COLUMNS = { agents: "sealedToken", secrets: "sealedValue", c
 export type SealedTable = keyof typeof SEALED_COLUMNS;
 
 /** What a ciphertext is bound to, so that it opens nowhere else. */
-export const sealContext = (table: SealedTable, owner: string, id: string): string[] => [table, owner, id];
+export const sealContext = (table: SealedTable, subject: Subject, id: string): string[] => [table, subject, id];

@@ -10,9 +10,9 @@ export function requireVersion(noun: string, fields: Editable, version: string |
 }
 
 /** The same for the same owner and `requestId`: a UUID of version 8 (RFC 9562). */
-export function newId({ owner }: Scope, noun: string, requestId: string | undefined): string {
+export function newId({ subject }: Scope, noun: string, requestId: string | undefined): string {
   if (requestId === undefined) return randomUUID();
-  return digestRequest(owner, noun, requestId).replace(/(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, "$1-$2-8$3-8$4-$5");
+  return digestRequest(subject, noun, requestId).replace(/(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, "$1-$2-8$3-8$4-$5");
 }
 
 /** A repeated create is answered with what the first made, unless it asks for something else. */

@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import { subjectSchema } from "@humr/crds/subject";
 import { sleep } from "@humr/lib/async";
 import type { CreateRule } from "@humr/lib/onecli/rules";
 import { ensureAgent, openToken } from "@humr/onecli/store/agents";
@@ -25,7 +26,7 @@ const RULES = [
 
 /** A new owner with four rules, and five credentials of which one is for the upstream. */
 export async function addOwner(store: Store, upstreamPort: number): Promise<Owner> {
-  const owner = randomUUID();
+  const owner = subjectSchema.parse(randomUUID());
   const hosts = [`localhost:${upstreamPort}`, ...["a", "b", "c", "*"].map((name) => `${name}.example.test`)];
   const access = { allAgents: true, agentIdentifiers: [] };
   const token = await store.change(owner, "owner", async (scope) => {

@@ -89,9 +89,9 @@ export async function grantAgent(scope: Scope, agent: Row<"agents">, givens: Giv
 }
 
 async function add(scope: Scope, { kind, id }: Grant, instance: Heir): Promise<{ id: string }> {
-  const { db, owner } = scope;
+  const { db, subject } = scope;
   const credentials = db.selectFrom(kind === "secret" ? "secrets" : "connections").select("id");
-  if (!(await credentials.where("owner", "=", owner).where("id", "=", id).executeTakeFirst())) {
+  if (!(await credentials.where("owner", "=", subject).where("id", "=", id).executeTakeFirst())) {
     throw invalid("its owner has deleted it");
   }
   const agent = await ensureAgent(scope, instance.key, instance.name);

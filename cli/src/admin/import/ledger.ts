@@ -9,14 +9,14 @@ export type Entry = { id: string; isNew: boolean; refusal?: undefined } | { id?:
  * so. If the store refuses it, none of its writes are kept, and the transaction goes on.
  */
 export async function importOnce(scope: Scope, source: string, create: () => Promise<{ id: string }>): Promise<Entry> {
-  const { db, owner } = scope;
-  const query = db.selectFrom("imports").select("id").where("owner", "=", owner).where("source", "=", source);
+  const { db, subject } = scope;
+  const query = db.selectFrom("imports").select("id").where("owner", "=", subject).where("source", "=", source);
   const known = await query.executeTakeFirst();
   if (known) return { id: known.id, isNew: false };
   await sql`savepoint item`.execute(db);
   try {
     const { id } = await create();
-    await db.insertInto("imports").values({ owner, source, id }).execute();
+    await db.insertInto("imports").values({ owner: subject, source, id }).execute();
     await sql`release savepoint item`.execute(db);
     return { id, isNew: true };
   } catch (error) {

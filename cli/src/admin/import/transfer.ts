@@ -47,12 +47,12 @@ async function bring<Input>(scope: Scope, candidate: Candidate<Input>): Promise<
  * all rows of a transaction have the same time.
  */
 async function keepOrder(
-  { db, owner }: Scope,
+  { db, subject }: Scope,
   table: "secrets" | "connections",
   { id }: { id: string },
 ): Promise<{ id: string }> {
   const column = sql.ref(table === "secrets" ? "createdAt" : "connectedAt");
-  await sql`update ${sql.table(table)} set ${column} = clock_timestamp() where owner = ${owner} and id = ${id}`.execute(
+  await sql`update ${sql.table(table)} set ${column} = clock_timestamp() where owner = ${subject} and id = ${id}`.execute(
     db,
   );
   return { id };

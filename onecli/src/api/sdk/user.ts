@@ -8,8 +8,13 @@ const claimSchema = z.string().nullable().catch(null);
 
 /** The e-mail address and name are the token's, for display. Neither identifies anyone. */
 async function describeUser({ change, claims }: OwnerCall): Promise<object> {
-  const { owner, name, createdAt } = await change(getOwner);
-  return { id: owner, email: claimSchema.parse(claims.email), name: name ?? claimSchema.parse(claims.name), createdAt };
+  const { owner: subject, name, createdAt } = await change(getOwner);
+  return {
+    id: subject,
+    email: claimSchema.parse(claims.email),
+    name: name ?? claimSchema.parse(claims.name),
+    createdAt,
+  };
 }
 
 export const userRoutes: Routes<OwnerCall> = {

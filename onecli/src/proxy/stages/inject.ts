@@ -30,7 +30,7 @@ export async function inject(
   }
   // GitHub ends a token when it is refreshed, so one that is still good is refreshed only after it has been used.
   for (const { credential } of injections.filter(isDue))
-    exchange.onAnswer(() => dependencies.refresher.refreshInBackground(policy.owner, credential));
+    exchange.onAnswer(() => dependencies.refresher.refreshInBackground(policy.subject, credential));
   for (const { credential } of injections) requireUsable(credential);
   return buildOutbound(exchange.request, exchange.target, injections);
 }
@@ -42,13 +42,13 @@ const isExpiring = (injection: Injection): boolean =>
 
 async function refreshed(
   { refresher, keyring }: InjectDependencies,
-  { owner }: AgentPolicy,
+  { subject }: AgentPolicy,
   injection: Injection,
 ): Promise<Injection> {
   if (!isExpiring(injection)) return injection;
-  const row = await refresher.refresh(owner, injection.credential);
+  const row = await refresher.refresh(subject, injection.credential);
   if (!row) throw revoked();
-  return { ...injection, credential: connectionCredential({ keyring, owner }, row) };
+  return { ...injection, credential: connectionCredential({ keyring, subject }, row) };
 }
 
 function requireUsable({ id, name, value, expiresAt, refreshAt }: Credential): void {
