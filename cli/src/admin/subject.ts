@@ -1,5 +1,5 @@
 import { quote } from "@humr/crds/findings";
-import { subjectSchema, type Subject } from "@humr/crds/subject";
+import type { Subject } from "@humr/crds/subject";
 
 const MAX_LENGTH = 255;
 const KEYCLOAK_ID = /^([0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}|f:.+:.+)$/;
@@ -18,7 +18,8 @@ export function readSubject(
   text: string,
 ): { subject: Subject; fault?: undefined } | { subject?: undefined; fault: string } {
   const fault = findFault(text.trim());
-  return fault === undefined ? { subject: subjectSchema.parse(text.trim()) } : { fault };
+  // Not through `subjectSchema`: every run of `humr` loads this file, and should not wait for zod.
+  return fault === undefined ? { subject: text.trim() as Subject } : { fault };
 }
 
 /** Warnings for subjects that look mistaken. The issuer cannot be asked, and the usual slip is a user name. */
