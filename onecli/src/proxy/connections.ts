@@ -1,6 +1,6 @@
 import type { ServerResponse } from "node:http";
 import type { Socket } from "node:net";
-import { sleep } from "@humr/lib/async";
+import { setTimeout as delay } from "node:timers/promises";
 import { Counts } from "@humr/lib/limits/counts";
 import type { ProxyConfig } from "../settings.ts";
 import { Capacity, type Holder } from "./capacity.ts";
@@ -76,7 +76,8 @@ export class Connections {
     const isIdle = ({ calls }: Connection): boolean => calls.size === 0;
     while (this.#open.size > 0) {
       const idle = [...this.#open].filter(isIdle);
-      await sleep(DRAIN_ROUND_MS);
+      // Only the connections keep the process alive: the last may close long before the round ends.
+      await delay(DRAIN_ROUND_MS, undefined, { ref: false });
       for (const { socket } of idle.filter(isIdle)) socket.destroy();
     }
   }

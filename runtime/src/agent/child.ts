@@ -1,7 +1,7 @@
 import { spawn, type ChildProcessWithoutNullStreams } from "node:child_process";
 import { stripVTControlCharacters } from "node:util";
 import type { AnyMessage, Stream } from "@agentclientprotocol/sdk";
-import { sleep } from "@humr/lib/async";
+import { sleep, untilAborted } from "@humr/lib/async";
 import { errorCode } from "@humr/lib/errors";
 import { tryParseJson } from "@humr/lib/json";
 import { MAX_MESSAGE_BYTES } from "@humr/lib/runtime/conversations";
@@ -98,7 +98,7 @@ export class Child {
       if (error instanceof LineTooLongError)
         this.stop(`The agent wrote a line of more than ${limit}, and was stopped.`);
     }
-    await Promise.race([this.ended, sleep(4 * LINGER_MS)]);
+    await untilAborted(this.ended, AbortSignal.timeout(4 * LINGER_MS)).catch(() => undefined);
     this.stop("The agent closed its output.");
   }
 }
