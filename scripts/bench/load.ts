@@ -1,11 +1,10 @@
 import { once } from "node:events";
 import { connect, type Socket } from "node:net";
 import { readMessages } from "./messages.ts";
-import { onLoadCore, type Program } from "./processes.ts";
-import { percentile } from "./rounds.ts";
+import type { Program } from "./processes.ts";
 import { KILOBYTE } from "./upstream.ts";
 
-const ANSWER_TIMEOUT_MS = 30_000;
+export const ANSWER_TIMEOUT_MS = 30_000;
 
 export interface Load {
   /** Opens a connection that is ready for a request. */
@@ -26,15 +25,15 @@ export interface Load {
 export interface LoadResult {
   requests: number;
   perSecond: number;
-  p99Ms: number;
+  latenciesMs: number[];
   /** Of the tested program, for each request. */
   cpuMicros: number;
   /** The share of the time that the tested program ran. Well under 1, something else was the bottleneck. */
   busy: number;
 }
 
-export async function openPort(port: number): Promise<Socket> {
-  const socket = connect({ host: "127.0.0.1", port, noDelay: true });
+export async function openPort(port: number, localAddress?: string): Promise<Socket> {
+  const socket = connect({ host: "127.0.0.1", port, localAddress, noDelay: true });
   await once(socket, "connect");
   return socket;
 }
@@ -46,32 +45,40 @@ export function buildRequest(line: string, headers: Record<string, string>, body
 }
 
 /** Sends the request on each connection again as soon as it is answered, on bare sockets to leave the server the work. */
-export function runLoad(load: Load): Promise<LoadResult> {
-  return onLoadCore(async () => {
-    const opened = await Promise.all(Array.from({ length: load.connections }, load.open));
-    const latencies: number[] = [];
-    const cpuBefore = load.tested?.cpuMicros() ?? NaN;
-    const startedAt = performance.now();
-    const endAt = startedAt + load.seconds * 1000;
+export async function runLoad(load: Load): Promise<LoadResult> {
+  const opened = await Promise.all(Array.from({ length: load.connections }, load.open));
+  const latenciesMs: number[] = [];
+  const cpuBefore = load.tested?.cpuMicros() ?? NaN;
+  const startedAt = performance.now();
+  const endAt = startedAt + load.seconds * 1000;
 
-    await Promise.all(
-      opened.map(async (socket) => {
-        await drive(socket, load, load.reconnect ? 0 : endAt, latencies);
-        while (performance.now() < endAt) await drive(await load.open(), load, 0, latencies);
-      }),
-    );
+  await Promise.all(
+    opened.map(async (socket) => {
+      await drive(socket, load, load.reconnect ? 0 : endAt, latenciesMs);
+      while (performance.now() < endAt) await drive(await load.open(), load, 0, latenciesMs);
+    }),
+  );
 
-    const elapsedMs = performance.now() - startedAt;
-    const cpuMicros = (load.tested?.cpuMicros() ?? NaN) - cpuBefore;
-    return {
-      requests: latencies.length,
-      perSecond: (latencies.length / elapsedMs) * 1000,
-      p99Ms: percentile(latencies, 0.99),
-      cpuMicros: cpuMicros / latencies.length,
-      busy: cpuMicros / 1000 / elapsedMs,
-    };
-  });
+  const elapsedMs = performance.now() - startedAt;
+  const cpuMicros = (load.tested?.cpuMicros() ?? NaN) - cpuBefore;
+  return {
+    requests: latenciesMs.length,
+    perSecond: (latenciesMs.length / elapsedMs) * 1000,
+    latenciesMs,
+    cpuMicros: cpuMicros / latenciesMs.length,
+    busy: cpuMicros / 1000 / elapsedMs,
+  };
 }
+
+/**
+ * One side's rate as a multiple of the other's. Where the load cannot keep them busy, rates would look alike whatever a
+ * request costs, so the multiple is never more than CPU time bears out.
+ */
+export const compareRates = (one: LoadResult, other: LoadResult): number =>
+  Math.min(one.perSecond / other.perSecond, other.cpuMicros / one.cpuMicros);
+
+export const wrongAnswer = (head: string, body: Buffer): Error =>
+  new Error(`A wrong answer:\n${head}\n\n${body.toString("utf8", 0, 300)}`);
 
 export const isKilobyte = (head: string, body: Buffer): boolean =>
   head.startsWith("HTTP/1.1 200") && body.equals(KILOBYTE);
@@ -91,7 +98,7 @@ async function drive(socket: Socket, load: Load, endAt: number, latencies: numbe
   readMessages(socket, (head, body) => {
     const now = performance.now();
     latencies.push(now - sentAt);
-    if (!isRight(head, body)) reject(new Error(`A wrong answer:\n${head}\n\n${body.toString("utf8", 0, 300)}`));
+    if (!isRight(head, body)) reject(wrongAnswer(head, body));
     else if (now >= endAt) resolve(undefined);
     else if (pauseMs) setTimeout(send, pauseMs);
     else send();

@@ -4,6 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
 import type { Bench, Figure } from "./bench.ts";
+import { combine } from "./combined.ts";
 import { isMissed, renderTable, saveFigures } from "./figures.ts";
 
 const suiteFile = (name: string): string => join(import.meta.dirname, name, "suite.ts");
@@ -19,14 +20,23 @@ if (!positionals.every((name) => suites.includes(name))) {
 
 const figures: Figure[] = [];
 const cleanups: (() => unknown)[] = [];
+let isStopping = false;
 
 function fail(error: unknown): void {
   console.error(error);
   process.exitCode = 1;
 }
 
-async function cleanUp(): Promise<void> {
-  for (let cleanup = cleanups.pop(); cleanup; cleanup = cleanups.pop()) await Promise.try(cleanup).catch(fail);
+async function cleanUp(keep = 0): Promise<void> {
+  while (cleanups.length > keep) await Promise.try(() => cleanups.pop()?.()).catch(fail);
+}
+
+async function attempt(title: string, measure: () => Promise<void>): Promise<void> {
+  if (isStopping) return;
+  const [keep, startedAt] = [cleanups.length, Date.now()];
+  await measure().catch(fail);
+  await cleanUp(keep);
+  console.log(`${title} took ${Math.round((Date.now() - startedAt) / 1000)} s`);
 }
 
 async function runSuite(name: string): Promise<void> {
@@ -43,25 +53,26 @@ async function runSuite(name: string): Promise<void> {
       if (!values.quick) saveFigures(".cluster/bench.json", [figure]);
     },
     defer: (cleanup) => cleanups.push(cleanup),
+    attempt,
   });
 }
 
 async function finish(): Promise<never> {
   await cleanUp();
-  console.log(`\n${renderTable(figures)}`);
+  console.log(`\n${renderTable([...figures, ...combine(figures)])}`);
   if (figures.length === 0) fail("Nothing was measured");
   process.exit(process.exitCode ?? Number(figures.some(isMissed)));
 }
 
 for (const signal of ["SIGINT", "SIGTERM"]) {
   process.once(signal, () => {
+    isStopping = true;
     fail(`Stopped by ${signal}`);
     void finish();
   });
 }
 for (const name of positionals.length > 0 ? positionals : suites) {
   console.log(`=== ${name} ===`);
-  await runSuite(name).catch(fail);
-  await cleanUp();
+  await attempt(`The suite ${name}`, () => runSuite(name));
 }
 await finish();

@@ -16,7 +16,7 @@ const allowedCores = statusOf(process.pid, "Cpus_allowed_list");
 const coreNumbers = allowedCores.split(/[-,]/);
 
 /** Whatever is measured has the last core to itself. The load, the upstream and the database share the first. */
-const CORES = { load: coreNumbers[0] ?? "0", tested: coreNumbers.at(-1) ?? "0" };
+export const CORES = { load: coreNumbers[0] ?? "0", tested: coreNumbers.at(-1) ?? "0" };
 
 export interface Program {
   readonly pid: number;
@@ -73,6 +73,9 @@ export function cpuMicrosOf(pid: number): number {
 
 export const rssMiBOf = (pid: number): number => Number(statusOf(pid, "VmRSS")) / 1024;
 
+/** The kernel's own mark, which no sampling could miss. */
+export const peakRssMiBOf = (pid: number): number => Number(statusOf(pid, "VmHWM")) / 1024;
+
 /** Moves all of a process's threads to one core. Returns the way back. */
 export function pinProcess(pid: number, core: keyof typeof CORES): () => void {
   const before = statusOf(pid, "Cpus_allowed_list");
@@ -81,21 +84,11 @@ export function pinProcess(pid: number, core: keyof typeof CORES): () => void {
   return () => pin(before);
 }
 
-/** Keeps this process, and those it starts meanwhile, off the core that is being measured. */
-export async function onLoadCore<T>(work: () => Promise<T>): Promise<T> {
-  const unpin = pinProcess(process.pid, "load");
-  try {
-    return await work();
-  } finally {
-    unpin();
-  }
-}
-
-/** From now on the process and its children run only when nothing else wants their core. */
-export function makeIdlePriority(pid: number): void {
+/** From now on the process and its children get about a tenth of a core that others want too. */
+export function lowerPriority(pid: number): void {
   const children = readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8").match(/\d+/g) ?? [];
   for (const each of [String(pid), ...children]) {
-    const { status, stderr, error } = spawnSync("chrt", ["--idle", "--pid", "0", each], { encoding: "utf8" });
+    const { status, stderr, error } = spawnSync("renice", ["10", "--pid", each], { encoding: "utf8" });
     // A child may have ended meanwhile.
     if (status !== 0 && existsSync(`/proc/${each}`)) throw error ?? new Error(stderr);
   }

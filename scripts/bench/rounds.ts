@@ -19,4 +19,5 @@ export function percentile(samples: ArrayLike<number>, share: number): number {
   return Float64Array.from(samples).sort()[Math.max(0, Math.ceil(samples.length * share) - 1)] ?? NaN;
 }
 
+export const p99 = (samples: ArrayLike<number>): number => percentile(samples, 0.99);
 export const median = (samples: ArrayLike<number>): number => percentile(samples, 0.5);

@@ -23,12 +23,20 @@ export interface User extends Login {
   subject: Subject;
 }
 
-async function callAdmin(path: string, request: JsonRequest = {}): Promise<unknown> {
+async function logInAsAdmin(): Promise<string> {
   const secret = await kube.collection(secrets, RELEASE_NAMESPACE).get("humr-keycloak-admin");
   const login = { username: "admin", password: atob(secret?.data?.password ?? "") };
   const form = { grant_type: "password", client_id: "admin-cli", ...login };
   const tokens = await postForm(`${local.HUMR_KEYCLOAK_URL}/realms/master/protocol/openid-connect/token`, form);
-  const headers = { authorization: `Bearer ${z.object({ access_token: z.string() }).parse(tokens).access_token}` };
+  return z.object({ access_token: z.string() }).parse(tokens).access_token;
+}
+
+/** A login hashes the password, which takes far longer than a call. Its token lasts a minute. */
+let admin: { token: Promise<string>; renewAt: number } | undefined;
+
+async function callAdmin(path: string, request: JsonRequest = {}): Promise<unknown> {
+  if (!admin || Date.now() > admin.renewAt) admin = { token: logInAsAdmin(), renewAt: Date.now() + 20_000 };
+  const headers = { authorization: `Bearer ${await admin.token}` };
   const { status, text, json } = await requestJson(`${local.HUMR_KEYCLOAK_URL}/admin/realms/humr${path}`, {
     ...request,
     headers,

@@ -1,4 +1,5 @@
 /** The agent's side of every proxy that is measured. */
+import { hash } from "node:crypto";
 import { once } from "node:events";
 import type { Socket } from "node:net";
 import { connect, createSecureContext } from "node:tls";
@@ -14,16 +15,23 @@ export interface Route {
   ca: string;
 }
 
+export class TunnelRefused extends Error {}
+
 /** Gives the function that opens a tunnel, with a full TLS handshake and a verified certificate. */
 export function tunnelOpener({ proxyPort, upstreamPort, token, ca }: Route): (host?: string) => Promise<Socket> {
   const secureContext = createSecureContext({ ca });
   const login = `Basic ${btoa(`x:${token}`)}`;
+  // Each agent has an address of its own, as its pod would.
+  const address = [127, ...hash("sha256", token, "buffer").subarray(0, 2), 2].join(".");
   return async (host = "localhost") => {
     const authority = `${host}:${upstreamPort}`;
-    const socket = await openPort(proxyPort);
+    const socket = await openPort(proxyPort, address);
     socket.write(buildRequest(`CONNECT ${authority}`, { Host: authority, "Proxy-Authorization": login }));
     const [answer] = (await once(socket, "data")) as [Buffer];
-    if (!answer.includes("HTTP/1.1 200 ")) throw new Error(`The tunnel was refused:\n${answer.toString()}`);
+    if (!answer.includes("HTTP/1.1 200 ")) {
+      socket.destroy();
+      throw new TunnelRefused(answer.toString());
+    }
     const tunnel = connect({ socket, servername: host, secureContext });
     await once(tunnel, "secureConnect");
     return tunnel;

@@ -3,10 +3,10 @@ import assert from "node:assert/strict";
 import { once } from "node:events";
 import { createServer } from "node:https";
 import type { Writable } from "node:stream";
-import { buildRequest } from "../load.ts";
+import { buildRequest, isKilobyte } from "../load.ts";
 import { readMessages } from "../messages.ts";
 import { KILOBYTE } from "../upstream.ts";
-import { agentRequest, tunnelOpener, type Route } from "./agent.ts";
+import { agentRequest, tunnelOpener, TunnelRefused, type Route } from "./agent.ts";
 import type { Certificates } from "./certificates.ts";
 
 export interface FloodOptions extends Route {
@@ -31,13 +31,22 @@ function keepFull(stream: Writable): void {
   fill();
 }
 
-async function askOnce(status: number, host?: string): Promise<void> {
-  const tunnel = await open(host);
-  const head = await new Promise<string>((resolve) => {
-    readMessages(tunnel, resolve);
+/** A flood may be told to slow down. Any other refusal is a wrong answer. */
+const isLimited = (head: string): boolean => /^x-humr-error: overloaded/im.test(head);
+const isBlocked = (head: string): boolean => head.startsWith("HTTP/1.1 403");
+
+async function askOnce(isRight: typeof isKilobyte, host?: string): Promise<void> {
+  const tunnel = await open(host).catch((error: unknown) => {
+    if (!(error instanceof TunnelRefused && isLimited(error.message))) throw error;
+  });
+  if (!tunnel) return;
+  await new Promise<void>((resolve) => {
+    readMessages(tunnel, (head, body) => {
+      assert(isRight(head, body) || isLimited(head), head);
+      resolve();
+    });
     tunnel.write(request);
   });
-  assert(head.startsWith(`HTTP/1.1 ${status}`), head);
   tunnel.destroy();
 }
 
@@ -46,9 +55,10 @@ const FLOODS = {
   async requests(): Promise<void> {
     const tunnel = await open();
     let answers = 0;
+    tunnel.on("end", () => assert.fail("A tunnel was cut"));
     await new Promise<void>((resolve) => {
-      readMessages(tunnel, (head) => {
-        assert(head.startsWith("HTTP/1.1 200"), head);
+      readMessages(tunnel, (head, body) => {
+        assert(isKilobyte(head, body) || isLimited(head), head);
         tunnel.write(request);
         if (++answers === 2) resolve();
       });
@@ -58,7 +68,8 @@ const FLOODS = {
   async downloads(): Promise<void> {
     const tunnel = await open();
     tunnel.on("end", () => assert.fail("A download was cut")).write(request);
-    await once(tunnel, "data");
+    const [start] = (await once(tunnel, "data")) as [Buffer];
+    assert.match(start.toString("latin1", 0, 100), /^HTTP\/1.1 200/);
   },
   async uploads(): Promise<void> {
     const tunnel = await open();
@@ -68,12 +79,12 @@ const FLOODS = {
     await once(tunnel, "drain");
   },
   async tunnels(): Promise<void> {
-    await askOnce(200);
+    await askOnce(isKilobyte);
     void FLOODS.tunnels();
   },
   /** A rule blocks these hosts, so each gets its certificate and none is looked up. */
   async newHosts(): Promise<void> {
-    await askOnce(403, `h${hosts++}.blocked.test`);
+    await askOnce(isBlocked, `h${hosts++}.blocked.test`);
     void FLOODS.newHosts();
   },
 };

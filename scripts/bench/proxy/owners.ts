@@ -37,12 +37,19 @@ export async function addOwner(store: Store, upstreamPort: number): Promise<Owne
   });
 
   async function requireRecords(count: number): Promise<void> {
-    for (let attempt = 0; attempt < 20; attempt++) {
-      await sleep(500);
+    for (let attempt = 0; attempt < 150; attempt++) {
+      await sleep(100);
       const { buckets } = await store.read(owner, (scope) => countRequests(scope, { buckets: 1 }));
       if (buckets[0]?.allowed === count) return;
     }
     throw new Error(`The audit trail does not hold the ${count} requests that were made`);
   }
   return { token, requireRecords };
+}
+
+/** Resolves with their agents' tokens. */
+export async function addOwners(store: Store, upstreamPort: number, count: number): Promise<string[]> {
+  const tokens: string[] = [];
+  while (tokens.length < count) tokens.push((await addOwner(store, upstreamPort)).token);
+  return tokens;
 }

@@ -3,10 +3,12 @@ import { execFileSync, spawnSync } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Bench } from "../bench.ts";
+import { Neighbours } from "../neighbours.ts";
 import { freePort, startProgram, type Program, type ProgramOptions } from "../processes.ts";
-import { CREDENTIAL } from "./agent.ts";
+import { agentRequest, CREDENTIAL, tunnelOpener } from "./agent.ts";
 import type { RelayOptions } from "./bare-relay.ts";
 import type { Certificates } from "./certificates.ts";
+import type { ChartSettings } from "./chart.ts";
 import type { Database } from "./database.ts";
 
 export interface Setting {
@@ -14,41 +16,63 @@ export interface Setting {
   certificates: Certificates;
   database: Database;
   upstreamPort: number;
+  chart: ChartSettings;
+  /** Of the other owners' agents. */
+  neighbourTokens: string[];
 }
 
-export type Proxy = Program & { port: number };
-
-function chartNodeFlags(): string[] {
-  const flags = readFileSync("charts/humr/templates/proxy.yaml", "utf8").match(/--[a-z][\w=-]+/g);
-  if (!flags) throw new Error("The proxy's flags for Node are no longer where they were in the chart");
-  return flags;
+export interface Proxy extends Program {
+  port: number;
+  /** Each has made one request already. */
+  neighbours: Neighbours;
 }
 
-/** The built command, with the chart's flags and the default limits. */
-export async function startOurs({ bench, certificates, database }: Setting): Promise<Proxy> {
+async function startProxy(setting: Setting, options: Omit<ProgramOptions, "core"> & { port: number }): Promise<Proxy> {
+  const { bench, certificates, upstreamPort, neighbourTokens } = setting;
+  const { port } = options;
+  const program = await startProgram(bench, { ...options, core: "tested" });
+  const route = { proxyPort: port, upstreamPort, ca: certificates.ca };
+  const request = agentRequest(upstreamPort);
+  const neighbours = await Neighbours.arrive(
+    neighbourTokens.map((token) => ({ open: tunnelOpener({ ...route, token }), request })),
+  );
+  const stop = (): Promise<void> => {
+    neighbours.leave();
+    return program.stop();
+  };
+  bench.defer(stop);
+  return { ...program, port, neighbours, stop };
+}
+
+/** The built command with the chart's settings, but for those that say where things are. */
+export async function startOurs(setting: Setting): Promise<Proxy> {
+  const { certificates, database, chart } = setting;
   const port = await freePort();
   const env = {
+    ...chart.env,
     ...database.env,
     NODE_ENV: "production",
     PORT: String(port),
     METRICS_PORT: "0",
+    SHUTDOWN_DELAY_SECONDS: "0",
     CA_CERT_FILE: certificates.caFile,
     CA_KEY_FILE: certificates.caKeyFile,
     EXTRA_CA_FILE: certificates.caFile,
     ALLOWED_PRIVATE_DESTINATIONS: "localhost",
-    // Every request is written as a record of its own, which costs more than counting it.
-    AUDIT_RECORDS_PER_DAY: "1000000000",
   };
-  const command: ProgramOptions["command"] = [process.execPath, ...chartNodeFlags(), "dist/humr.js", "proxy"];
-  return { port, ...(await startProgram(bench, { command, core: "tested", port, env })) };
+  return startProxy(setting, { command: [process.execPath, ...chart.nodeFlags, "dist/humr.js", "proxy"], port, env });
 }
 
+/** With the flags that the chart gives to our Node. */
 export async function startBareRelay(setting: Setting, client: RelayOptions["client"]): Promise<Proxy> {
-  const { bench, certificates, upstreamPort } = setting;
+  const { certificates, chart } = setting;
   const port = await freePort();
-  const env = { RELAY: JSON.stringify({ ...certificates, port, upstreamPort, client } satisfies RelayOptions) };
+  const env = {
+    NODE_OPTIONS: chart.env.NODE_OPTIONS ?? "",
+    RELAY: JSON.stringify({ ...certificates, port, client } satisfies RelayOptions),
+  };
   const script = join(import.meta.dirname, "bare-relay.ts");
-  return { port, ...(await startProgram(bench, { command: [process.execPath, script], core: "tested", port, env })) };
+  return startProxy(setting, { command: [process.execPath, ...chart.nodeFlags, script], port, env });
 }
 
 const MITMDUMP = "/usr/bin/mitmdump";
@@ -61,17 +85,19 @@ function installMitmproxy(): void {
   execFileSync("apt-get", ["install", "--yes", "--no-install-recommends", "mitmproxy"]);
 }
 
-export async function startMitmproxy({ bench, certificates }: Setting): Promise<Proxy> {
+/** `mitmdump`, which keeps no flows, printing nothing and with its built-in addon in place of a script. */
+export async function startMitmproxy(setting: Setting): Promise<Proxy> {
+  const { bench, certificates } = setting;
   installMitmproxy();
   const port = await freePort();
   const ca = readFileSync(certificates.caKeyFile, "utf8") + certificates.ca;
   writeFileSync(join(bench.directory, "mitmproxy-ca.pem"), ca);
-  const settings = Object.entries({
+  const options = Object.entries({
     listen_host: "127.0.0.1",
     listen_port: port,
     confdir: bench.directory,
     modify_headers: `|~q|Authorization|Bearer ${CREDENTIAL}`,
     ssl_verify_upstream_trusted_ca: certificates.caFile,
-  }).flatMap((setting) => ["--set", setting.join("=")]);
-  return { port, ...(await startProgram(bench, { command: [MITMDUMP, "-q", ...settings], core: "tested", port })) };
+  }).flatMap((option) => ["--set", option.join("=")]);
+  return startProxy(setting, { command: [MITMDUMP, "--quiet", ...options], port });
 }

@@ -13,7 +13,6 @@ const ENDLESS = String(2 ** 40);
 /** The most memory that a connection can hold: both ends send all they can, and neither reads. */
 export async function measureStalls(setting: Setting): Promise<void> {
   const { bench, certificates, database } = setting;
-  if (!bench.wants("stalledConnectionKiB")) return;
   const block = Buffer.alloc(64 * 1024);
   const sockets: Socket[] = [];
   let drainedAt = Date.now();
@@ -41,7 +40,9 @@ export async function measureStalls(setting: Setting): Promise<void> {
   async function rssMiBWith(count: number): Promise<number> {
     for (let opened = 0; opened < count; opened++)
       stuff(await open(), buildRequest("POST /", { "Content-Length": ENDLESS }));
-    while (Date.now() - drainedAt < 2000) await sleep(100);
+    await proxy.neighbours.during(async () => {
+      while (Date.now() - drainedAt < 2000) await sleep(100);
+    });
     return proxy.rssMiB();
   }
 

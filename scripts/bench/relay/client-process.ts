@@ -1,34 +1,43 @@
-// Runs the jobs that `client.ts` sends it, inside the gateway pod's network.
-import { buildRequest, isKilobyte, openPort, runLoad, type Load } from "../load.ts";
+// Carries out the orders that `client.ts` sends it, inside the gateway pod's network.
+import { buildRequest, isKilobyte, openPort, runLoad } from "../load.ts";
+import { Neighbours, type Neighbour } from "../neighbours.ts";
 import { cpuMicrosOf } from "../processes.ts";
-import type { Job, Outcome } from "./client.ts";
+import type { Call, Job, Order, Outcome } from "./client.ts";
 
-function judge({ shows, mayBeRefused }: Job, onRefusal: () => void): Load["isRight"] {
-  return (head, body) => {
-    if (!mayBeRefused || !head.startsWith("HTTP/1.1 429")) {
-      return shows === undefined ? isKilobyte(head, body) : head.startsWith("HTTP/1.1 200") && body.includes(shows);
-    }
-    onRefusal();
-    return true;
+function prepare({ port, path, headers, shows, refusals }: Call, onRefusal?: () => void): Neighbour {
+  return {
+    open: () => openPort(port),
+    request: buildRequest(`GET ${path}`, { host: "humr.test", ...headers }),
+    isRight(head, body) {
+      if (!refusals?.some((status) => head.startsWith(`HTTP/1.1 ${status}`))) {
+        return shows === undefined ? isKilobyte(head, body) : head.startsWith("HTTP/1.1 200") && body.includes(shows);
+      }
+      onRefusal?.();
+      return true;
+    },
   };
 }
 
 async function run(job: Job): Promise<Outcome> {
-  const { port, path, token, testedPid, ...load } = job;
-  let refusals = 0;
-  const result = await runLoad({
-    ...load,
-    open: () => openPort(port),
-    request: buildRequest(`GET ${path}`, { Host: "humr.test", Authorization: `Bearer ${token}` }),
-    isRight: judge(job, () => refusals++),
-    tested: { cpuMicros: () => cpuMicrosOf(testedPid) },
-  });
-  return { ...result, refusals };
+  let refused = 0;
+  const tested = { cpuMicros: () => cpuMicrosOf(job.testedPid) };
+  const result = await runLoad({ ...job, ...prepare(job, () => refused++), tested });
+  return { ...result, refused };
 }
 
-process.on("message", (job: Job) => {
-  run(job).then(
-    (outcome) => process.send?.({ outcome }),
+/** By their calls, so that they keep their connections from one order to the next. */
+const known = new Map<string, Neighbours>();
+
+async function carryOut({ jobs, neighbours: calls }: Order): Promise<Outcome[]> {
+  const key = JSON.stringify(calls);
+  const neighbours = known.get(key) ?? (await Neighbours.arrive(calls.map((call) => prepare(call))));
+  known.set(key, neighbours);
+  return neighbours.during(() => Promise.all(jobs.map(run)));
+}
+
+process.on("message", (order: Order) => {
+  carryOut(order).then(
+    (outcomes) => process.send?.({ outcomes }),
     (error: unknown) => process.send?.({ error: String(error) }),
   );
 });

@@ -2,35 +2,57 @@ import { spawn } from "node:child_process";
 import { join } from "node:path";
 import type { Bench } from "../bench.ts";
 import type { Load, LoadResult } from "../load.ts";
-import { inNetworkOf, type PodProcess } from "./pods.ts";
+import { inNetworkOf, onLoadCore, type PodProcess } from "./pods.ts";
 
-export interface Job extends Pick<Load, "connections" | "seconds" | "pauseMs"> {
+export interface Call {
   port: number;
   path: string;
-  token: string;
-  testedPid: number;
+  headers: Record<string, string>;
   /** Text that every answer must hold. Without it, every answer must be the agent's kilobyte. */
   shows?: string;
-  /** Whether 429 is a right answer too. */
-  mayBeRefused?: boolean;
+  /** Statuses that are right answers too. */
+  refusals?: number[];
 }
 
-export type Outcome = LoadResult & { refusals: number };
-export type Client = (job: Job) => Promise<Outcome>;
+export interface Job extends Call, Pick<Load, "connections" | "seconds" | "pauseMs" | "reconnect"> {
+  testedPid: number;
+}
 
-/** Starts a process that sends load to the pod's loopback, one job at a time. */
+export interface Order {
+  /** They run at the same time. */
+  jobs: Job[];
+  /** What each of the other owners asks for now and then. New ones all ask once before the jobs start. */
+  neighbours: Call[];
+}
+
+export type Outcome = LoadResult & { refused: number };
+
+export interface Client {
+  run(job: Job, neighbours?: Call[]): Promise<Outcome>;
+  runAll(jobs: Job[], neighbours?: Call[]): Promise<Outcome[]>;
+}
+
+export const bearer = (token: string): Call["headers"] => ({ authorization: `Bearer ${token}` });
+
+/** Starts a process that sends load to the pod's loopback, one order at a time. */
 export function startClient(bench: Bench, pod: PodProcess, niceness = 0): Client {
-  const program = [...inNetworkOf(pod), process.execPath, join(import.meta.dirname, "client-process.ts")];
+  const program = [
+    ...onLoadCore,
+    ...inNetworkOf(pod),
+    process.execPath,
+    join(import.meta.dirname, "client-process.ts"),
+  ];
   const child = spawn("nice", ["-n", String(niceness), ...program], { stdio: ["ignore", "inherit", "inherit", "ipc"] });
   bench.defer(() => child.kill());
-  return (job) =>
+  const runAll = (jobs: Job[], neighbours: Call[] = []): Promise<Outcome[]> =>
     new Promise((resolve, reject) => {
       const onExit = (): void => reject(new Error("The client has ended"));
-      child.once("exit", onExit).once("message", ({ outcome, error }: { outcome?: Outcome; error?: string }) => {
+      child.once("exit", onExit).once("message", ({ outcomes, error }: { outcomes?: Outcome[]; error?: string }) => {
         child.off("exit", onExit);
-        if (outcome) resolve(outcome);
+        if (outcomes) resolve(outcomes);
         else reject(new Error(error));
       });
-      child.send(job);
+      child.send({ jobs, neighbours } satisfies Order);
     });
+  return { runAll, run: async (job, neighbours) => ((await runAll([job], neighbours)) as [Outcome])[0] };
 }

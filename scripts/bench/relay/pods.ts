@@ -1,6 +1,7 @@
-import { readdirSync, readFileSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { z } from "zod";
 import { kubectl } from "../../local/kubectl.ts";
+import { CORES } from "../processes.ts";
 
 export const GATEWAY_PORT = 8080;
 
@@ -46,3 +47,14 @@ export async function findPod(namespace: string, selector: string): Promise<PodP
 
 /** Put before a command, it runs that in the pod's network: with its address, its loopback and its NetworkPolicy. */
 export const inNetworkOf = ({ pid }: PodProcess): [string, string] => ["nsenter", `--net=/proc/${pid}/ns/net`];
+
+/** Put before a command, it keeps that off the core that is being measured. */
+export const onLoadCore = ["taskset", "--cpu-list", CORES.load] as const;
+
+/** Moves a process to the control group that gives the pod's container its share of a busy core. */
+export function joinCpuGroup(pid: number, pod: PodProcess): void {
+  const groups = readFileSync(`/proc/${pod.pid}/cgroup`, "utf8");
+  const version1 = /[:,]cpu(?:,\w+)?:(.*)$/m.exec(groups)?.[1];
+  const path = version1 ? `/cpu${version1}` : /^0::(.*)$/m.exec(groups)?.[1];
+  writeFileSync(`/sys/fs/cgroup${path ?? ""}/cgroup.procs`, String(pid));
+}

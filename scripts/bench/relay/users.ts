@@ -7,15 +7,17 @@ import { createTRPCClient, httpLink, type TRPCClient } from "@trpc/client";
 import { z } from "zod";
 import { AGENTS_NAMESPACE, local } from "../../local/environment.ts";
 import { kubectl } from "../../local/kubectl.ts";
-import { demoUser, deviceLogin, signIn } from "../../local/login.ts";
+import { demoUser, signIn } from "../../local/login.ts";
 import type { Bench } from "../bench.ts";
 import { pinProcess } from "../processes.ts";
 import { findPod, type PodProcess } from "./pods.ts";
+import { logIn, type TokenSource } from "./tokens.ts";
 
 /** A demo user with a running instance that answers every request with a kilobyte. */
 export interface User {
-  /** From Keycloak. It lasts five minutes. */
-  newToken(): Promise<string>;
+  token: TokenSource;
+  /** Of a login in a browser. */
+  cookie: string;
   api: TRPCClient<AppRouter>;
   instanceId: string;
   relayPath: string;
@@ -55,6 +57,6 @@ export async function prepareUser(bench: Bench, username: string, templateName: 
   if (!first.ok) throw new Error(`The instance did not start: ${await first.text()}`);
   const agent = await findPod(AGENTS_NAMESPACE, `${LABEL.instance}=${id}`);
   pinProcess(agent.pid, "load");
-  const newToken = async (): Promise<string> => (await deviceLogin(demoUser(username))).access_token;
-  return { newToken, api, instanceId: id, relayPath, agent };
+  const token = await logIn(demoUser(username));
+  return { token, cookie: headers.cookie ?? "", api, instanceId: id, relayPath, agent };
 }
