@@ -22,44 +22,43 @@ test("demo1 goes from the empty state to a file that opencode wrote, with a key 
   await signInWithBrowser(page, demo1);
   await expect(page.getByText("No instances yet")).toBeVisible();
   const older = (await api.credentials.list.query()).map(({ id }) => id);
-
-  try {
-    await button(page, "Create an instance").click();
-    await expect(page.getByRole("radio", { name: /^opencode / })).toBeChecked();
-    await field(page, "Name").fill("Coder");
-    await select(page, "Credential").selectOption("Scripted demo model");
-    await page.getByLabel(/^Key\b/).fill(key);
-    await expect(page.getByRole("group", { name: "Hosts it needs" })).toContainText(MODEL);
-    await checkPage(page, "instance-needs");
-    await submit(page, "Create");
-
-    await ask(page, "Write hello.js");
-    const conversation = page.getByRole("region", { name: "Conversation", exact: true });
-    await expect(conversation).toContainText("I wrote hello.js", { timeout: 120_000 });
-    await ask(page, "Which key did you get?");
-    await expect(conversation).toContainText(`(key ${createHash("sha256").update(key).digest("hex").slice(0, 8)})`);
-
-    await expect(link(page, "Open")).toBeHidden(); // It serves no page, unlike the shell.
-    await link(page, "Files").click();
-    await link(page, "Changes").click();
-    const diff = page.getByRole("group", { name: "Changes to hello.js" });
-    await expect(diff.locator("ins").first()).toHaveText("function greet(name) {");
-    await checkPage(page, "changes");
-    await link(diff, "hello.js").click();
-    const [download] = await Promise.all([page.waitForEvent("download"), button(page, "Download").click()]);
-    const [{ id }] = await api.instances.list.query();
-    expect(download.suggestedFilename()).toBe("hello.js");
-    expect(await readFile(await download.path(), "utf8")).toBe(await inAgent(id, "cat ~/work/hello.js"));
-
-    const pod = JSON.stringify(await get("pod", `${id}-0`)) + (await readAgent(id));
-    expect(pod.includes("Which key did you get?")).toBe(true);
-    expect(pod.includes(secret)).toBe(false);
-  } finally {
+  page.afterClosing(async () => {
     const made = (await api.instances.list.query()).filter(({ name }) => name === "Coder");
     for (const { id } of made) await api.instances.delete.mutate({ id });
     const added = (await api.credentials.list.query()).filter(({ id }) => !older.includes(id));
     for (const { id } of added) await api.credentials.delete.mutate({ id });
-  }
+  });
+
+  await button(page, "Create an instance").click();
+  await expect(page.getByRole("radio", { name: /^opencode / })).toBeChecked();
+  await field(page, "Name").fill("Coder");
+  await select(page, "Credential").selectOption("Scripted demo model");
+  await page.getByLabel(/^Key\b/).fill(key);
+  await expect(page.getByRole("group", { name: "Hosts it needs" })).toContainText(MODEL);
+  await checkPage(page, "instance-needs");
+  await submit(page, "Create");
+
+  await ask(page, "Write hello.js");
+  const conversation = page.getByRole("region", { name: "Conversation", exact: true });
+  await expect(conversation).toContainText("I wrote hello.js", { timeout: 120_000 });
+  await ask(page, "Which key did you get?");
+  await expect(conversation).toContainText(`(key ${createHash("sha256").update(key).digest("hex").slice(0, 8)})`);
+
+  await expect(link(page, "Open")).toBeHidden(); // It serves no page, unlike the shell.
+  await link(page, "Files").click();
+  await link(page, "Changes").click();
+  const diff = page.getByRole("group", { name: "Changes to hello.js" });
+  await expect(diff.locator("ins").first()).toHaveText("function greet(name) {");
+  await checkPage(page, "changes");
+  await link(diff, "hello.js").click();
+  const [download] = await Promise.all([page.waitForEvent("download"), button(page, "Download").click()]);
+  const [{ id }] = await api.instances.list.query();
+  expect(download.suggestedFilename()).toBe("hello.js");
+  expect(await readFile(await download.path(), "utf8")).toBe(await inAgent(id, "cat ~/work/hello.js"));
+
+  const pod = JSON.stringify(await get("pod", `${id}-0`)) + (await readAgent(id));
+  expect(pod.includes("Which key did you get?")).toBe(true);
+  expect(pod.includes(secret)).toBe(false);
 });
 
 test("New instance starts the pod with its credential and hosts, once, though an answer is lost", async ({

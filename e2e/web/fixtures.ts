@@ -56,15 +56,18 @@ const regular = (prefix) => [
 /**
  * Fails the test if the page logs an error, or loads anything from another host. Chromium logs each refused call
  * itself, so a test that provokes one names its status with `page.expectRefusal`, or calls `page.expectOutage`.
+ * An open page would be refused too once its instance is deleted, so a test cleans up with `page.afterClosing`.
  */
 async function withPage(browser, storageState, use) {
   const page = await openBrowser(browser, storageState);
   const faults = [];
   const expected = [];
+  const cleanUps = [];
   const isOurs = () => page.url().startsWith(local.HUMR_URL);
   page.expectRefusal = (status) =>
     expected.push(`Failed to load resource: the server responded with a status of ${status}`);
   page.expectOutage = () => expected.push("Failed to load resource", "WebSocket connection to");
+  page.afterClosing = (task) => cleanUps.push(task);
   page.on("pageerror", (error) => faults.push(error.message));
   page.on("console", (message) => {
     if (message.type() !== "error" || !isOurs() || expected.some((text) => message.text().startsWith(text))) return;
@@ -76,6 +79,7 @@ async function withPage(browser, storageState, use) {
   });
   await use(page);
   await page.context().close();
+  for (const task of cleanUps) await task();
   expect(faults).toEqual([]);
 }
 
@@ -92,7 +96,12 @@ export const test = base.extend({
     { scope: "worker", timeout: 120_000 },
   ],
   /** Someone who has never logged in. */
-  newcomer: ({ browserName: _ }, use) => withUser("newcomer", use),
+  newcomer: ({ browser }, use) =>
+    withUser("newcomer", async (user) => {
+      await use(user);
+      // No page may see its user's things go, whichever fixture a test names first.
+      for (const context of browser.contexts()) await context.close();
+    }),
   /** Ann's browser, Ben's, and one that is not logged in. */
   page: ({ browser, ann }, use) => withPage(browser, ann.storageState, use),
   bensPage: ({ browser, ben }, use) => withPage(browser, ben.storageState, use),

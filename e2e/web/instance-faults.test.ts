@@ -53,5 +53,5 @@ test("an instance's page explains a wait for quota, a kill for memory and a brok
   await expect(setPath("$PATH:/x")).rejects.toThrow("not expanded");
   await setPath("/x");
   await expect(page.getByRole("alert")).toContainText("not in any folder of PATH");
-  await ann.api.instances.delete.mutate({ id });
+  page.afterClosing(() => ann.api.instances.delete.mutate({ id }));
 });

@@ -132,5 +132,5 @@ test("Run now wakes a hibernated instance if asked to, and a used-up COUNT can s
   await button(page, "Count from now").click();
   await submit(page, "Save");
   await expect(page.getByRole("list", { name: "Next runs" }).locator("time")).toHaveCount(3);
-  await ann.api.instances.delete.mutate({ id: instanceId });
+  page.afterClosing(() => ann.api.instances.delete.mutate({ id: instanceId }));
 });

@@ -101,7 +101,7 @@ test("the longest names stay within the page", async ({ page, ann }) => {
   await goTo(page, "Credentials");
   await button(page, `Access to ${name}`).click();
   await checkPage(page, "access");
-  await ann.api.instances.delete.mutate({ id });
+  page.afterClosing(() => ann.api.instances.delete.mutate({ id }));
 });
 
 test("a suspended user is told so", async ({ visitor: page, newcomer }) => {

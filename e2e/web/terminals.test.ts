@@ -53,7 +53,7 @@ test("terminals outlive their tab and the gateway, and say when the instance res
   await expect(terminal(page)).toHaveText("Connected");
   await run(page, "echo fresh-$kept.");
   await expect(screen(page)).toContainText("fresh-.");
-  await ann.api.instances.delete.mutate({ id });
+  page.afterClosing(() => ann.api.instances.delete.mutate({ id }));
 });
 
 test("a template without the runtime has no files, and a terminal that ends with its socket", async ({ page, ann }) => {
@@ -61,23 +61,20 @@ test("a template without the runtime has no files, and a terminal that ends with
   const { apiVersion, kind, spec } = await get("agenttemplate", "shell");
   await apply({ apiVersion, kind, metadata: { name: templateName }, spec: { ...spec, runtime: undefined } });
   let id;
-  try {
-    await expect(
-      async () => ({ id } = await ann.api.instances.create.mutate({ name: "Plain", templateName })),
-    ).toPass();
-    await page.goto(`/instances/${id}/terminal`);
-    await expect(page.getByRole("status", { name: "State" })).toHaveText("Running");
-    await expect(terminal(page)).toHaveText("Connected");
-    await expect(page.getByRole("link", { name: "Files" })).toHaveCount(0);
-    await run(page, "exit 3");
-    await expect(terminal(page)).toContainText("exited with code 3");
-    await button(page, "Reconnect").click();
-    await expect(terminal(page)).toHaveText("Connected");
-
-    await chooseAction(page, "Plain", "Restart");
-    await expect(terminal(page)).toContainText("The instance restarted");
-  } finally {
+  page.afterClosing(async () => {
     if (id) await ann.api.instances.delete.mutate({ id });
     await kubectl(["delete", "agenttemplate", templateName]);
-  }
+  });
+  await expect(async () => ({ id } = await ann.api.instances.create.mutate({ name: "Plain", templateName }))).toPass();
+  await page.goto(`/instances/${id}/terminal`);
+  await expect(page.getByRole("status", { name: "State" })).toHaveText("Running");
+  await expect(terminal(page)).toHaveText("Connected");
+  await expect(page.getByRole("link", { name: "Files" })).toHaveCount(0);
+  await run(page, "exit 3");
+  await expect(terminal(page)).toContainText("exited with code 3");
+  await button(page, "Reconnect").click();
+  await expect(terminal(page)).toHaveText("Connected");
+
+  await chooseAction(page, "Plain", "Restart");
+  await expect(terminal(page)).toContainText("The instance restarted");
 });
