@@ -3,7 +3,7 @@ import { githubDestinations, type CredentialDestination } from "@humr/lib/oauth-
 import type { EnvMapping } from "@humr/lib/onecli/common";
 import { SECRET_PRESETS, type InjectionConfig, type SecretType } from "@humr/lib/onecli/secrets";
 
-/** What agents send in place of a credential. The proxy never looks for it: it overwrites by position. */
+/** What agents send in place of a credential. The proxy does not look for it, but replaces the whole header or parameter. */
 export const PLACEHOLDER = "humr:sentinel";
 export const BEARER = { headerName: "Authorization", valueFormat: "Bearer {value}" };
 

@@ -10,7 +10,10 @@ const MAX_PATTERN_SEGMENTS = 32;
 const MAX_WILDCARDS = 16;
 const MAX_DECODINGS = 3;
 
-/** The segments under each of four readings, or under one when all agree. Undefined if the path could lead anywhere. */
+/**
+ * A path's segments as servers may read them: with and without dividing at an encoded slash or a backslash, and with and
+ * without `;` parameters. A plain path has just one reading. Undefined if the path could lead anywhere.
+ */
 export type PathReadings = string[][] | undefined;
 
 /** A segment of a pattern, split at its wildcards. */
@@ -24,7 +27,7 @@ export interface PathPattern {
   caseless: Glob[][];
 }
 
-/** Leaves a stray `%` as it is. Node's `querystring.unescape` would then garble every character beyond ASCII. */
+/** Decodes the escapes and leaves a stray `%`, at which Node's `querystring.unescape` would garble all non-ASCII text. */
 const decode = (text: string): string =>
   text.replace(/(%[\da-f]{2})+/gi, (escapes) => Buffer.from(escapes.replaceAll("%", ""), "hex").toString());
 
@@ -40,21 +43,9 @@ function decodeFully(segment: string): string | undefined {
 const withoutParameters = (segment: string): string => segment.replace(/[;?#\0].*/s, "").trimEnd();
 const isDotSegment = (segment: string): boolean => segment === "." || segment === "..";
 
-/** The same as splitting and dropping what is empty, which takes several times as long. */
-function segmentsOf(path: string): string[] {
-  const segments: string[] = [];
-  for (let start = 0; start < path.length;) {
-    const slash = path.indexOf("/", start);
-    const end = slash < 0 ? path.length : slash;
-    if (end > start) segments.push(path.slice(start, end));
-    start = end + 1;
-  }
-  return segments;
-}
-
-/** Clients resolve dot segments before sending, so one that arrives, in any disguise, is not taken to mean anything. */
+/** A path with a `.` or `..` segment, however encoded, has no reading: honest clients resolve those before sending. */
 export function readPath(path: string): PathReadings {
-  const raw = segmentsOf(path);
+  const raw = path.split("/").filter(Boolean);
   if (raw.length > MAX_PATH_SEGMENTS || /^\/[/\\]/.test(path)) return undefined;
   if (!/[%;\\]/.test(path)) return raw.some(isDotSegment) ? undefined : [raw];
 
@@ -124,6 +115,7 @@ function matchesSegments({ anyPrefix, anySuffix }: PathPattern, globs: Glob[], s
   return false;
 }
 
+/** Whether the pattern matches, for each reading. A side with a single reading uses it for all. */
 function compare(pattern: PathPattern, globs: Glob[][], readings: string[][]): boolean[] {
   const longer = globs.length > readings.length ? globs : readings;
   return longer.map((_, index) =>
@@ -131,7 +123,7 @@ function compare(pattern: PathPattern, globs: Glob[][], readings: string[][]): b
   );
 }
 
-/** One path meets many patterns in a row. */
+/** The latest path with its case folded, so that it is folded once for all of an agent's rules. */
 let lastFolded: { readings: string[][]; folded: string[][] } | undefined;
 
 /** For what restricts: a block, a rate limit or an approval. No pattern is every path. */

@@ -10,7 +10,7 @@ export class AuditBacklog {
     this.#capacity = capacity;
   }
 
-  /** False if a record had to be dropped. It is then one of an owner who has at least an equal share of the room. */
+  /** False if a record had to be dropped. The dropped one belongs to an owner who fills at least an equal share. */
   add(ownerId: string, record: string): boolean {
     const own = this.#byOwner.get(ownerId) ?? [];
     const hasRoom = this.size < this.#capacity;

@@ -9,10 +9,10 @@ import { createLeafSigner, SIGNATURE_ALGORITHMS, type Issuer, type SignLeaf } fr
 const HOUR_MS = 3_600_000;
 const LEAF_LIFE_MS = 24 * HOUR_MS;
 const TLS_OPTIONS = {
-  // Node's own, but first the one that browsers prefer: processors have instructions for SHA-256, and none for SHA-384.
+  // Node's ciphers, led by the one with the cheapest handshake: processors accelerate SHA-256, and not SHA-384.
   ciphers: `TLS_AES_128_GCM_SHA256:${DEFAULT_CIPHERS}`,
   honorCipherOrder: true,
-  // Tickets add a tenth to every handshake. Few of agents' tools resume a session, and no other replica could.
+  // Session tickets would rarely repay their cost: few tools resume a session, and another replica could not.
   secureOptions: constants.SSL_OP_NO_TICKET,
 };
 
@@ -52,7 +52,7 @@ export class CertificateAuthority {
     const issuer = readIssuer(config);
     const { publicKey, privateKey } = generateKeyPairSync("ec", { namedCurve: "P-256" });
     this.expiresAt = issuer.certificate.validToDate;
-    // An agent must already have a root to trust it, and parsing it again would slow each handshake.
+    // Only an intermediate CA is sent with the leaf. A root is of use only to an agent that has it already.
     this.#chain = issuer.certificate.verify(issuer.certificate.publicKey) ? "" : issuer.certificate.toString();
     this.#leafKey = privateKey.export({ type: "pkcs8", format: "pem" });
     this.#sign = createLeafSigner(issuer, publicKey);

@@ -9,8 +9,8 @@ import { overloaded } from "./refusal.ts";
 import type { Origin } from "./target.ts";
 
 /**
- * Of one source address: requests with two or more unanswered ahead of them. One ahead does not count, since a client can
- * have its answer a moment before the response closes.
+ * Pipelined requests of one address, beyond two on each connection. The second is free because a client that does not
+ * pipeline can send its next request a moment before the previous response has closed.
  */
 const MAX_PIPELINED = 64;
 /** Connections that have shown no valid token, of all addresses. */

@@ -76,7 +76,7 @@ function applies({ host, path, allowPlainHttp }: Injection, { origin, readings }
 /** From a list in order of specificity, the first that applies for each header or parameter. */
 export function selectInjections(injections: Injection[], target: Target): Injection[] {
   const selected: Injection[] = [];
-  if (target.method === "TRACE" || target.methodOverride?.includes("TRACE")) return selected; // Its answer is the request.
+  if (target.method === "TRACE" || target.methodOverride?.includes("TRACE")) return selected; // It would echo the credential.
   for (const injection of injections) {
     if (applies(injection, target) && !injection.claims.some((claim) => isClaimed(selected, claim)))
       selected.push(injection);

@@ -35,8 +35,9 @@ export class PolicyCache {
       if (tokens?.delete(token) && tokens.size === 0) this.#tokensByOwner.delete(subject);
     },
   });
+  /** Loads under way, which further requests with the same token wait for. */
   readonly #shared = new Map<string, ReturnType<Load>>();
-  /** For each load under way, the owners that have changed since it began. Whose it is, is known only at its end. */
+  /** For each load under way, the owners that have changed since it began. Its own owner is known only when it ends. */
   readonly #changedDuringLoad = new Set<Set<Subject | undefined>>();
   readonly #loadsBySource = new Counts({ perKey: MAX_LOADS_PER_SOURCE });
 
@@ -71,7 +72,7 @@ export class PolicyCache {
     }
   }
 
-  /** A slow answer is as old as its query. Unless nothing can have changed since, it is thrown away. */
+  /** A load that took over a second may have missed a change, so it is repeated unless it is known that none came. */
   async #loadAndKeep(token: string): Promise<AgentPolicy | undefined> {
     for (let attempt = 1; attempt <= MAX_ATTEMPTS; attempt++) {
       const [changed, startedAt] = [new Set<Subject | undefined>(), performance.now()];
