@@ -7,16 +7,16 @@ import { overloaded } from "./refusal.ts";
 import type { Target } from "./target.ts";
 
 /** Roughly the CPU time of each kind of work. A plain request is 1. */
-export const COST = { lookup: 10, handshake: 10, certificate: 50 };
+export const COST = { lookup: 10, handshake: 16, certificate: 80 };
 
 /** Relaying this much of a body costs as much as a request. */
-const BYTES_PER_REQUEST = 32 * 1024;
+export const BYTES_PER_REQUEST = 32 * 1024;
 /** A chunk costs a write however small it is, which takes as long as this many bytes do. */
 const CHUNK_OVERHEAD_BYTES = 4096;
 
 export function createFairQueue(config: ProxyConfig): FairQueue {
   return new FairQueue({
-    quantum: 8,
+    quantum: 16,
     // Above all that an owner's connections can have waiting, so only work for closed ones can fill it.
     maxWaitingPerKey: 4 * config.MAX_CONNECTIONS,
     refusal: () => overloaded("Too much work is waiting. Try again"),

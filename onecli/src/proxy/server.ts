@@ -112,6 +112,8 @@ export class ProxyServer {
       openTunnel(socket, { secureContext, timeoutMs: this.#handshakeMs }, (inner, secure) => {
         connection.tunnel = { origin: buildOrigin(host, port, secure), token };
         this.#dependencies.connections.attach(connection, inner);
+        // An agent that hangs up on an idle tunnel would not read TLS's closing alert, so none is sent.
+        inner.on("end", () => connection.calls.size === 0 && inner.destroy());
         this.#readHttp(inner);
       });
     } catch (error) {

@@ -1,17 +1,13 @@
 /** HTTP/1.1 to destinations, against servers that are scripted down to the byte. */
 import { once } from "node:events";
 import { createServer } from "node:net";
-import { parseConfig } from "@humr/lib/config";
+import { getDefaultHighWaterMark } from "node:stream";
 import { eventually, listenOnLoopback } from "@humr/lib/test/support";
 import { afterAll, beforeAll, describe, expect, test } from "@jest/globals";
 import { fetchAbsolute, fetchThrough, openTunnel, rawConnection } from "../../../test/agent.ts";
+import { poolAndExchange } from "../../../test/pooled.ts";
 import { startStack } from "../../../test/stack.ts";
-import { Dialer } from "../../net/dialer.ts";
-import { proxySettings } from "../../settings.ts";
-import { createFairQueue } from "../fairness.ts";
-import { buildOrigin } from "../target.ts";
 import { sendDedicated } from "./dedicated.ts";
-import { UpstreamPool } from "./pool.ts";
 import { sendPooled } from "./pooled.ts";
 
 let stack, user, token;
@@ -200,10 +196,7 @@ test("a TLS session is resumed under its own name, and never under another", asy
 
 test.each([false, true])("no stored value can end a line of the request (dedicated: %s)", async (isDedicated) => {
   const { received, port } = await scripted((socket) => socket.write(answer("a")));
-  const config = parseConfig(proxySettings(stack.environment), stack.environment);
-  const pool = new UpstreamPool(config, new Dialer(config), createFairQueue(config));
-  const target = { method: "GET", origin: buildOrigin("127.0.0.1", port, false) };
-  const exchange = { agent: { id: "a", ownerId: "o" }, target, request: { headers: {} }, onEnd: stack.onStop };
+  const [pool, exchange] = poolAndExchange(stack, port);
   const send = (path, field) =>
     (isDedicated ? sendDedicated : sendPooled)(pool, exchange, { path, headers: [field], body: null });
   // Written as Latin-1, U+010A would become a line feed.
@@ -215,5 +208,21 @@ test.each([false, true])("no stored value can end a line of the request (dedicat
   expect(received).toEqual([]);
   expect((await send("/\xe9", ["A", "b \xe9"])).status).toBe(200);
   expect(received[0]).toMatch(/^GET \/\xe9 HTTP\/1.1\r\n.*A: b \xe9\r\n/s);
-  pool.close();
+});
+
+const sendAndLeaveUnread = (port) =>
+  sendPooled(...poolAndExchange(stack, port), { path: "/", headers: [], body: null });
+
+test("a body that is read only after its connection has closed is whole", async () => {
+  const body = "a".repeat(getDefaultHighWaterMark(false));
+  const { port, sockets } = await scripted((socket) => socket.end(answer(body)));
+  const unread = await sendAndLeaveUnread(port);
+  await eventually(() => expect(sockets[0].destroyed).toBe(true));
+  expect(Buffer.concat(await unread.body.toArray())).toHaveLength(body.length);
+});
+
+test("the padding of a chunk is not kept in memory with it", async () => {
+  const { port } = await scripted((socket) => socket.write(chunked(`1;${"x".repeat(60_000)}\r\na\r\n`)));
+  const [chunk] = await once((await sendAndLeaveUnread(port)).body, "data");
+  expect([String(chunk), chunk.buffer.byteLength]).toEqual(["a", 1]);
 });

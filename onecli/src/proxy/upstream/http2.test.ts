@@ -5,17 +5,12 @@ import { constants, createSecureServer } from "node:http2";
 import { PassThrough } from "node:stream";
 import { createServer as createTlsServer } from "node:tls";
 import { sleep } from "@humr/lib/async";
-import { parseConfig } from "@humr/lib/config";
 import { eventually, listenOnLoopback } from "@humr/lib/test/support";
 import { afterAll, beforeAll, expect, test } from "@jest/globals";
 import { WebSocket, WebSocketServer } from "ws";
 import { fetchThrough, openTunnel, readAnswer } from "../../../test/agent.ts";
+import { poolAndExchange } from "../../../test/pooled.ts";
 import { echo, startStack } from "../../../test/stack.ts";
-import { Dialer } from "../../net/dialer.ts";
-import { proxySettings } from "../../settings.ts";
-import { createFairQueue } from "../fairness.ts";
-import { buildOrigin } from "../target.ts";
-import { UpstreamPool } from "./pool.ts";
 import { sendPooled } from "./pooled.ts";
 
 const MIB = 1024 * 1024;
@@ -117,16 +112,6 @@ test("streams that nobody reads slow their source, and hold up no other on the c
   expect((await readAnswer(stalled[0])).body).toHaveLength(64 * MIB);
 });
 
-/** The send stage alone, so that no socket's buffer hides whether the body is being read. */
-function sendAndLeaveUnread(port, body = null) {
-  const config = parseConfig(proxySettings(stack.environment), stack.environment);
-  const pool = new UpstreamPool(config, new Dialer(config), createFairQueue(config));
-  stack.onStop(() => pool.close());
-  const target = { method: "POST", origin: buildOrigin("127.0.0.1", port, true) };
-  const exchange = { agent: { id: "a", ownerId: "o" }, target, onEnd: stack.onStop };
-  return sendPooled(pool, exchange, { path: "/", headers: [], body });
-}
-
 test.each([
   ["trailers", [["x-sum", "1"]], false],
   ["the end of an upload that the destination did not wait for", [], true],
@@ -140,7 +125,8 @@ test.each([
   });
   const upload = isUploading ? new PassThrough().on("error", () => undefined) : null;
   upload?.write("start");
-  const answer = await sendAndLeaveUnread(port, upload);
+  const [pool, exchange] = poolAndExchange(stack, port, { secure: true, method: "POST" });
+  const answer = await sendPooled(pool, exchange, { path: "/", headers: [], body: upload });
   await sent.promise;
   expect([Buffer.concat(await answer.body.toArray()).length, answer.trailers()]).toEqual([body.length, trailers]);
 });

@@ -87,8 +87,10 @@ class Attempt implements Handler {
 
   onResponseData(controller: Controller, chunk: Buffer): void {
     this.#bytesLeft -= chunk.length;
+    // A chunk is a view of all that one read brought. Padded by the destination, a few bytes could each hold 64 KiB.
+    const bytes = chunk.buffer.byteLength > 16 * chunk.length ? new Uint8Array(chunk) : chunk;
     // Paused at the last byte, undici would take the destination's closing of the idle connection for a failure.
-    if (!this.#body.push(chunk) && this.#bytesLeft !== 0) controller.pause();
+    if (!this.#body.push(bytes) && this.#bytesLeft !== 0) controller.pause();
   }
 
   onResponseEnd({ rawTrailers }: Controller): void {
