@@ -31,6 +31,8 @@ export interface Program {
 export interface ProgramOptions {
   command: [string, ...string[]];
   core: keyof typeof CORES;
+  /** Runs only while nothing else wants its core. */
+  isIdle?: boolean;
   /** It has started once this port of 127.0.0.1 accepts a connection. Without one, the caller waits for that. */
   port?: number;
   /** Added to PATH and HOME. Nothing else is inherited, so that no proxy setting is. */
@@ -38,8 +40,9 @@ export interface ProgramOptions {
 }
 
 /** Starts a server on one core, and stops it when the suite ends. */
-export async function startProgram(bench: Bench, { command, core, port, env }: ProgramOptions): Promise<Program> {
-  const child = spawn("taskset", ["--cpu-list", CORES[core], ...command], {
+export async function startProgram(bench: Bench, options: ProgramOptions): Promise<Program> {
+  const { command, core, isIdle, port, env } = options;
+  const child = spawn("taskset", ["--cpu-list", CORES[core], ...(isIdle ? ["chrt", "--idle", "0"] : []), ...command], {
     env: { PATH: process.env.PATH, HOME: bench.directory, ...env },
     stdio: ["ignore", "pipe", "pipe"],
   });

@@ -7,7 +7,11 @@ export async function alternate<Name extends string, Result>(
   const results: Record<Name, Result>[] = [];
   while (results.length < rounds) {
     const round = {} as Record<Name, Result>;
-    for (const name of names) round[name] = await contenders[name]();
+    for (const name of names) {
+      round[name] = await contenders[name]().catch((cause: unknown) => {
+        throw new Error(`The turn of ${name} failed in round ${results.length + 1}`, { cause });
+      });
+    }
     results.push(round);
     names.reverse();
   }

@@ -12,12 +12,13 @@ export interface UpstreamOptions {
 }
 
 /** Starts a server on the load's core that answers every request with `KILOBYTE`. Resolves with its port. */
-export async function startUpstream(bench: Bench, options: UpstreamOptions = {}): Promise<number> {
+export async function startUpstream(bench: Bench, options: UpstreamOptions, isIdle = false): Promise<number> {
   const port = await freePort();
   await startProgram(bench, {
     command: [process.execPath, join(import.meta.dirname, "upstream-server.ts")],
     env: { UPSTREAM: JSON.stringify({ ...options, port }) },
     core: "load",
+    isIdle,
     port,
   });
   return port;

@@ -1,4 +1,4 @@
-// An agent that asks for all it can on every connection that it may open, and the destination that it asks.
+// An agent that asks for all it can on every connection that it may open, and the destination of its endless bodies.
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { createServer } from "node:https";
@@ -22,6 +22,9 @@ const open = tunnelOpener(options);
 const request = agentRequest(options.upstreamPort);
 const block = Buffer.alloc(64 * 1024);
 let hosts = 0;
+let arrivals = 0;
+/** Bodies start to flow when every request has reached the destination, or the first would hold up the last. */
+const allArrived = Promise.withResolvers<undefined>();
 
 function keepFull(stream: Writable): void {
   const fill = (): void => {
@@ -75,8 +78,9 @@ const FLOODS = {
     const tunnel = await open();
     tunnel.on("data", () => assert.fail("An upload was answered"));
     tunnel.write(buildRequest("POST /", { "Content-Length": String(2 ** 40) }));
+    tunnel.write(KILOBYTE);
+    await allArrived.promise;
     keepFull(tunnel);
-    await once(tunnel, "drain");
   },
   async tunnels(): Promise<void> {
     await askOnce(isKilobyte);
@@ -89,13 +93,15 @@ const FLOODS = {
   },
 };
 
-const timeouts = { keepAliveTimeout: 60_000, requestTimeout: 0 };
-const destination = createServer({ ...options.server, ...timeouts }, (incoming, response) => {
-  if (options.kind === "downloads") keepFull(response);
-  else if (options.kind === "uploads") incoming.resume();
-  else response.end(KILOBYTE);
-});
-await once(destination.listen(options.upstreamPort, "127.0.0.1"), "listening");
+if (options.kind === "downloads" || options.kind === "uploads") {
+  const timeouts = { keepAliveTimeout: 60_000, requestTimeout: 0 };
+  const destination = createServer({ ...options.server, ...timeouts }, (incoming, response) => {
+    if (++arrivals === CONNECTIONS) allArrived.resolve(undefined);
+    if (options.kind === "downloads") void allArrived.promise.then(() => keepFull(response));
+    else incoming.resume();
+  });
+  await once(destination.listen(options.upstreamPort, "127.0.0.1"), "listening");
+}
 
 await Promise.all(Array.from({ length: CONNECTIONS }, () => FLOODS[options.kind]()));
 console.log("flooding");

@@ -62,7 +62,7 @@ async function race(
     turns[name] = turn;
   }
   // Many short rounds, so that a slow spell of the machine meets both sides of a comparison.
-  const rounds = await alternate(2 * bench.rounds - 1, turns);
+  const rounds = await alternate(bench.rounds + 2, turns);
   for (const name of Object.keys(turns)) {
     for (const field of ["perSecond", "cpuMicros", "busy"] as const)
       bench.report({ key: `${title}.${name}.${field}`, samples: rounds.map((round) => round[name]?.[field] ?? NaN) });

@@ -5,7 +5,8 @@ import { buildPart } from "../combined.ts";
 import { runLoad, type LoadResult } from "../load.ts";
 import { freePort, startProgram } from "../processes.ts";
 import { alternate, p99 } from "../rounds.ts";
-import { agentRequest, tunnelOpener } from "./agent.ts";
+import { startUpstream } from "../upstream.ts";
+import { agentRequest, CREDENTIAL, tunnelOpener } from "./agent.ts";
 import type { FloodOptions } from "./flood.ts";
 import { addOwner } from "./owners.ts";
 import { startOurs, type Setting } from "./proxies.ts";
@@ -26,15 +27,18 @@ export async function measureSlowdown(setting: Setting): Promise<void> {
   const visit = (seconds = bench.quick ? 1 : 2): Promise<LoadResult> =>
     proxy.neighbours.during(() => runLoad({ ...load, connections: 1, pauseMs: 2, seconds }));
 
+  // A flood and its destination share a core with the quiet owner, which on a cluster they would not, so they give way.
+  const floodedPort = await startUpstream(bench, { tls: certificates.server, requires: CREDENTIAL }, true);
+
   async function visitBeside(kind: FloodOptions["kind"]): Promise<LoadResult> {
-    const port = await freePort();
+    const port = kind === "downloads" || kind === "uploads" ? await freePort() : floodedPort;
     const { token } = await addOwner(database.store, port);
     const options = { ...route, kind, token, upstreamPort: port, server: certificates.server } satisfies FloodOptions;
     const flood = await startProgram(bench, {
-      // At the lowest priority: it shares a core with the quiet owner, which on a cluster it would not.
-      command: ["chrt", "--idle", "0", process.execPath, join(import.meta.dirname, "flood.ts")],
+      command: [process.execPath, join(import.meta.dirname, "flood.ts")],
       env: { FLOOD: JSON.stringify(options) },
       core: "load",
+      isIdle: true,
     });
     const deadline = Date.now() + FLOOD_TIMEOUT_MS;
     while (flood.output() === "" && Date.now() < deadline) await visit(0.2);

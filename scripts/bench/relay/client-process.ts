@@ -25,14 +25,18 @@ async function run(job: Job): Promise<Outcome> {
   return { ...result, refused };
 }
 
-/** By their calls, so that they keep their connections from one order to the next. */
-const known = new Map<string, Neighbours>();
+/** By port. They keep their connections from one order to the next, until their calls change. */
+const present = new Map<number | undefined, { text: string; neighbours: Neighbours }>();
 
 async function carryOut({ jobs, neighbours: calls }: Order): Promise<Outcome[]> {
-  const key = JSON.stringify(calls);
-  const neighbours = known.get(key) ?? (await Neighbours.arrive(calls.map((call) => prepare(call))));
-  known.set(key, neighbours);
-  return neighbours.during(() => Promise.all(jobs.map(run)));
+  const [port, text] = [calls[0]?.port, JSON.stringify(calls)];
+  let entry = present.get(port);
+  if (entry?.text !== text) {
+    entry?.neighbours.leave();
+    entry = { text, neighbours: await Neighbours.arrive(calls.map((call) => prepare(call))) };
+    present.set(port, entry);
+  }
+  return entry.neighbours.during(() => Promise.all(jobs.map(run)));
 }
 
 process.on("message", (order: Order) => {

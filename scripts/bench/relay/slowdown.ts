@@ -122,8 +122,13 @@ function reportSlowdown({ bench }: Setting, rounds: Record<string, P99s>[]): voi
   for (const [name, measured] of Object.entries(rounds[0] ?? {})) {
     for (const asked of Object.keys(measured) as (keyof P99s)[]) {
       const p99Of = (turn?: P99s): number => turn?.[asked] ?? NaN;
-      bench.report({ key: `gatewayFlood.${name}.${asked}P99Ms`, samples: rounds.map((round) => p99Of(round[name])) });
-      if (name !== "quiet") slowdowns.push(rounds.map((round) => p99Of(round[name]) / p99Of(round.quiet)));
+      if (name === "quiet") {
+        bench.report({ key: `gatewayFlood.quiet.${asked}P99Ms`, samples: rounds.map(({ quiet }) => p99Of(quiet)) });
+        continue;
+      }
+      const samples = rounds.map((round) => p99Of(round[name]) / p99Of(round.quiet));
+      bench.report({ key: `gatewayFlood.${name}.${asked}Slowdown`, samples });
+      slowdowns.push(samples);
     }
   }
   bench.report(buildPart("neighbourSlowdown", "relay", slowdowns));
