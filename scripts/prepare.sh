@@ -10,8 +10,10 @@ up)
   install_tools
   ;;
 e2e)
+  scripts/released.sh build &
+  building=$!
   source scripts/e2e-tools.sh
-  scripts/released.sh build
+  wait $building
   ;;
 *) fail "Usage: prepare.sh up|e2e" ;;
 esac

@@ -12,7 +12,7 @@ export async function createBelongings(release, user) {
   const credential = await api.credentials.add.mutate({ name: "key", value: "keeper:1", hostPattern: GREETER_HOST });
   await api.credentials.setAccess.mutate({ id: credential.id, instanceIds: [id] });
   await api.schedules.create.mutate({ instanceId: id, cron: "@yearly", task: "Rest" });
-  const spec = { subject: (await get("configmap", id, ...IN_AGENTS)).metadata.annotations["humr.ai/subject"] };
+  const spec = { subject: (await api.me.query()).sub, quota: { schedules: 3 } };
   await apply({ apiVersion: "humr.ai/v1", kind: "Tenant", metadata: { name: "keeper" }, spec }, ...IN_AGENTS);
   await waitForPod(id);
   await release.inAgent(id, `mkdir /home/agent/notes && echo remember >${NOTE}`);

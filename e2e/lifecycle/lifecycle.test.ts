@@ -1,22 +1,27 @@
-/** A release from its first install to its restore, by the manual's own commands. Each test goes on from the last. */
+/**
+ * An installation from the last release, through its upgrade to the checkout, to its restore, by the manual's own
+ * commands. Each test goes on from the last.
+ */
 import { rmSync } from "node:fs";
 import { expect, test } from "@playwright/test";
 import { UserAgent } from "../../scripts/local/user-agent.ts";
 import { apiWith, demoUser, deviceLogin, postForm } from "../support/api.ts";
 import { get, isReady, kubectl, list, run } from "../support/cluster.ts";
 import { blocksOf } from "../support/manual.ts";
-import { createBelongings, expectBelongings, waitForPod } from "./belongings.ts";
+import { expectBelongings, waitForPod } from "./belongings.ts";
 import { startBusyClient } from "./busy-client.ts";
+import { createEverything, expectEverything } from "./everything.ts";
 import { AGENTS, IN_AGENTS, IN_TRIAL, KEYCLOAK_URL, mustRun, NAME, Release, ROOT } from "./release.ts";
 
 test.describe.configure({ mode: "serial", timeout: 8 * 60_000 });
 
 const ada = { username: "ada", password: "a password of her own" };
-let release, belongings;
+const NAMES = { firstName: "First", lastName: "Last" };
+let release, everything, belongings;
 
 test.beforeAll(async () => {
   release = new Release();
-  await release.prepare();
+  await release.prepareLastRelease();
   await release.remove();
 });
 
@@ -30,13 +35,16 @@ test.afterAll(async () => {
   rmSync(release.folder, { recursive: true });
 });
 
-async function readRealm(path) {
+async function callRealm(path, body = undefined) {
   const login = { grant_type: "password", client_id: "admin-cli", username: "admin" };
   const form = { ...login, ...(await release.secret("keycloak-admin")) };
   const tokens = await postForm(`${KEYCLOAK_URL}/realms/master/protocol/openid-connect/token`, form);
-  const headers = { authorization: `Bearer ${tokens.access_token}` };
-  return (await fetch(`${KEYCLOAK_URL}/admin/realms/humr${path}`, { headers })).json();
+  const headers = { authorization: `Bearer ${tokens.access_token}`, "content-type": "application/json" };
+  const request = { headers, ...(body && { method: "POST", body: JSON.stringify(body) }) };
+  return fetch(`${KEYCLOAK_URL}/admin/realms/humr${path}`, request);
 }
+
+const readRealm = async (path) => (await callRealm(path)).json();
 
 const readSecrets = () => Promise.all(["encryption", "database", "oidc", "proxy-ca"].map((id) => release.secret(id)));
 
@@ -62,30 +70,50 @@ async function restore(...steps) {
   }
 }
 
-test("the packaged chart installs from outside the checkout, and passes the walk-through", async () => {
+test("the last release installs, and stores one of everything", async () => {
   await release.createNamespace();
-  await release.install();
-  expect(await release.walkThrough()).toContain("in the chat. The agent does");
+  // The cluster has one set of CRDs, and the other release needs the checkout's.
+  await release.install("--skip-crds");
+  const credentials = [{ type: "password", value: ada.password }];
+  const user = { username: "ada", enabled: true, email: "ada@example.com", ...NAMES, credentials };
+  await expect(async () => expect([201, 409]).toContain((await callRealm("/users", user)).status)).toPass({
+    timeout: 30_000,
+  });
+  everything = await createEverything(release, ada);
+  ({ belongings } = everything);
 });
 
-test("the notes add a first user, who chooses a password and gets in", async () => {
+test("an upgrade to the packaged chart finds it all whole and working", async () => {
+  const [images, secrets] = [await runningImages(), await readSecrets()];
+  await release.prepareUpgrade();
+  await release.follow("operations.md", "Upgrade");
+  expect(await runningImages()).toEqual([expect.not.stringContaining(images[0])]);
+  expect(await readSecrets()).toEqual(secrets);
+  await expectEverything(release, everything);
+});
+
+async function walkThrough() {
+  expect(await release.walkThrough()).toContain("in the chat. The agent does");
+}
+
+async function addUserByNotes() {
   const notes = await release.shell("helm get notes $release -n $namespace");
   const [enter, ...commands] = /^ {2}kubectl .* exec (.+\n)+/m.exec(notes)[0].split("\n");
-  const script = ["set -e", "export KC_CLI_PASSWORD=temporary", ...commands].join("\n").replaceAll("=NAME", "=ada");
-  await mustRun("sh", ["-c", enter.replace("-it", "-i")], { input: script.replaceAll(" NAME", " ada") });
+  const script = ["set -e", "export KC_CLI_PASSWORD=temporary", ...commands].join("\n").replaceAll("=NAME", "=grace");
+  await mustRun("sh", ["-c", enter.replace("-it", "-i")], { input: script.replaceAll(" NAME", " grace") });
 
   const browser = new UserAgent();
   let page = await browser.open(`${release.url}/auth/login`);
-  page = await browser.submit(page, { username: "ada", password: "temporary" });
-  const answers = { "password-new": ada.password, "password-confirm": ada.password };
-  const profile = { email: "ada@example.com", firstName: "Ada", lastName: "Test" };
+  page = await browser.submit(page, { username: "grace", password: "temporary" });
+  const answers = { "password-new": "her own", "password-confirm": "her own" };
+  const profile = { email: "grace@example.com", ...NAMES };
   for (let forms = 0; forms < 2; forms++) page = await browser.submit(page, { ...answers, ...profile });
   expect(page.url).toBe(`${release.url}/`);
-  belongings = await createBelongings(release, ada);
-  await expectBelongings(release, belongings);
-});
+  const api = apiWith({ cookie: browser.cookies(release.url) }, release.url);
+  expect(await api.me.query()).toMatchObject({ username: "grace" });
+}
 
-test("two releases leave each other alone, and cannot share an agents' namespace", async () => {
+async function compareReleases() {
   // The tests that run beside this one take the other release's Keycloak away now and then.
   await expect(async () => {
     const headers = { authorization: `Bearer ${(await deviceLogin(demoUser("demo1"))).access_token}` };
@@ -96,17 +124,45 @@ test("two releases leave each other alone, and cannot share an agents' namespace
     release.inAgent(belongings.id, `curl -so /dev/null --noproxy '*' -m 2 ${proxy}:10255; echo $?`);
   expect([await reach(`${NAME}-proxy.${NAME}.svc`), await reach("humr-proxy.humr.svc")]).toEqual(["0\n", "28\n"]);
 
-  const third = ["install", "third", `${release.folder}/${release.chart}`, "--namespace=default", "--dry-run=server"];
+  const third = ["install", "third", release.chart, "--namespace=default", "--dry-run=server"];
   const values = "--set=global.publicUrl=https://third.example.com,agents.createNamespace=false,agents.namespace";
   expect((await run("helm", [...third, `${values}=${AGENTS}`])).stderr).toContain("humr.one-release-per-namespace");
   await mustRun("helm", [...third, `${values}=kube-public`]);
+}
+
+async function syncWithoutSecrets() {
+  const secrets = await readSecrets();
+  const log = await release.shell(`
+    helm template $release $chart -n $namespace --values values.yaml --show-only templates/secrets.yaml >hook.yaml
+    kubectl apply -f hook.yaml
+    kubectl -n $namespace wait job/$release-create-secrets --for condition=complete --timeout 2m
+    kubectl -n $namespace logs job/$release-create-secrets
+    kubectl delete -f hook.yaml`);
+  expect(log).toContain(`Kept ${NAME}-encryption`);
+  expect(await readSecrets()).toEqual(secrets);
+}
+
+const nextTag = () => `${release.values.image.tag}-next`;
+
+/** The checkout's code again, under another id. */
+async function loadNextImage() {
+  const build = `source scripts/common.sh && choose_driver && build_image humr "$1" --label next=true &&
+    load_image "$(sed 's/^sha256://' "$1")" "$2"`;
+  await mustRun("bash", ["-c", `cd ${ROOT} && ${build}`, "-", `${release.folder}/id`, `localhost/humr:${nextTag()}`]);
+}
+
+// None of these disturbs another, and each mostly waits.
+test("the upgraded release serves users and admins", async () => {
+  await Promise.all([
+    test.step("it passes the walk-through", walkThrough),
+    test.step("the notes add a user, who chooses a password and gets in", addUserByNotes),
+    test.step("two releases leave each other alone, and cannot share an agents' namespace", compareReleases),
+    test.step("a GitOps sync, which cannot see the Secrets, replaces none of them", syncWithoutSecrets),
+    loadNextImage(),
+  ]);
 });
 
 test("an upgrade to another image and values, and its rollback, fail no request and lose no login", async () => {
-  const tag = `${release.values.image.tag}-next`;
-  const build = `source scripts/common.sh && choose_driver && build_image humr "$1" --label next=true &&
-    load_image "$(sed 's/^sha256://' "$1")" "$2"`;
-  await mustRun("bash", ["-c", `cd ${ROOT} && ${build}`, "-", `${release.folder}/id`, `localhost/humr:${tag}`]);
   const agent = async () => (await get("pod", `${belongings.id}-0`, ...IN_AGENTS)).metadata.uid;
   const realm = async () => ({
     lifespan: (await readRealm("")).accessTokenLifespan,
@@ -125,11 +181,11 @@ test("an upgrade to another image and values, and its rollback, fail no request 
   const stop = startBusyClient(release, await release.signIn(ada), belongings);
   let outcome;
   try {
-    release.values.image.tag = tag;
+    release.values.image.tag = nextTag();
     release.values.agents.quota = { instances: 7 };
     Object.assign(release.values.keycloak, {
       realmSettings: { accessTokenLifespan: 45 },
-      extraClients: [{ clientId: "added" }],
+      extraClients: [...values.keycloak.extraClients, { clientId: "added" }],
     });
     await release.follow("operations.md", "Upgrade");
     expect(await runningImages()).toEqual([expect.not.stringContaining(images[0])]);
@@ -146,18 +202,6 @@ test("an upgrade to another image and values, and its rollback, fail no request 
   expect(outcome.failures).toEqual([]);
   expect(Math.min(...outcome.counts)).toBeGreaterThan(5);
   expect([await readSecrets(), await agent()]).toEqual([secrets, pod]);
-});
-
-test("a GitOps sync, which cannot see the Secrets, replaces none of them", async () => {
-  const secrets = await readSecrets();
-  const log = await release.shell(`
-    helm template $release $chart -n $namespace --values values.yaml --show-only templates/secrets.yaml >hook.yaml
-    kubectl apply -f hook.yaml
-    kubectl -n $namespace wait job/$release-create-secrets --for condition=complete --timeout 2m
-    kubectl -n $namespace logs job/$release-create-secrets
-    kubectl delete -f hook.yaml`);
-  expect(log).toContain(`Kept ${NAME}-encryption`);
-  expect(await readSecrets()).toEqual(secrets);
 });
 
 test("the public URL and the clients' secrets can be changed", async () => {

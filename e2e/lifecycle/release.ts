@@ -1,11 +1,11 @@
 /** A second release beside the one that `make up` installed, worked from outside the checkout as an admin would. */
-import { mkdtempSync, readdirSync, writeFileSync } from "node:fs";
+import { mkdtempSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { expect } from "@playwright/test";
-import { stringify } from "yaml";
+import { parse, stringify } from "yaml";
 import { apiWith, signIn } from "../support/api.ts";
-import { apply, get, IN_RELEASE, kubectl, list, local, run, tryKubectl } from "../support/cluster.ts";
+import { apply, get, IN_RELEASE, kubectl, list, local, MODEL_HOST, run, tryKubectl } from "../support/cluster.ts";
 import { blocksOf } from "../support/manual.ts";
 
 export const ROOT = join(import.meta.dirname, "../..");
@@ -14,12 +14,68 @@ export const AGENTS = "trial-agents";
 export const IN_TRIAL = ["--namespace", NAME];
 export const IN_AGENTS = ["--namespace", AGENTS];
 export const KEYCLOAK_URL = "http://127.0.0.1:8891";
+export const KEYCLOAK_HOST = `${NAME}-keycloak.${NAME}.svc:8080`;
+const PUBLIC_URL = "http://127.0.0.1:8890";
 const TLS_URL = "https://127.0.0.1:8893";
 
 export async function mustRun(program, args, options = {}) {
   const { code, stdout, stderr } = await run(program, args, { timeoutMs: 11 * 60_000, ...options });
   expect(code, `${program} ${args.join(" ")}\n${stdout}${stderr}`).toBe(0);
   return stdout;
+}
+
+const localValues = async () =>
+  JSON.parse(await mustRun("helm", ["get", "values", "humr", ...IN_RELEASE, "--output", "json"]));
+
+/** Takes the images and sizes from values for the local cluster. */
+function buildValues({ image, templates, opencode, gateway, operator, onecli, proxy, keycloak, postgresql }) {
+  return {
+    global: { publicUrl: PUBLIC_URL, keycloakUrl: KEYCLOAK_URL },
+    ingress: { enabled: false },
+    agents: { namespace: AGENTS },
+    shutdownDelaySeconds: 3,
+    image,
+    templates,
+    opencode,
+    gateway: {
+      ...gateway,
+      service: { type: "NodePort", nodePort: 30890, tlsNodePort: 30893 },
+      kubectl: { url: TLS_URL },
+    },
+    operator: { ...operator, replicas: 1 },
+    onecli,
+    proxy,
+    keycloak: {
+      ...keycloak,
+      service: { type: "NodePort", nodePort: 30891 },
+      tlsSecret: "",
+      extraClients: [],
+      // Its starts must not starve the other release, whose tests are running.
+      resources: { requests: { cpu: "10m" } },
+      // So that logins are refreshed all the time, during a roll-out too.
+      realmSettings: { accessTokenLifespan: 40, loginTheme: "keycloak.v2" },
+    },
+    postgresql,
+  };
+}
+
+/** The release's own Keycloak doubles as an OAuth service to connect. */
+function addProvider(values) {
+  const path = "/realms/humr/protocol/openid-connect";
+  const redirectUris = [`${PUBLIC_URL}/api/oauth/keycloak/callback`];
+  values.keycloak.extraClients.push({ clientId: "connect", secret: "${DEMO_PASSWORD}", redirectUris });
+  values.proxy.allowedPrivateDestinations.push(KEYCLOAK_HOST);
+  values.oauthProviders = {
+    keycloak: {
+      name: "Keycloak",
+      clientId: "connect",
+      clientSecret: { name: `${NAME}-demo`, key: "password" },
+      authorizeUrl: `${KEYCLOAK_URL}${path}/auth`,
+      tokenUrl: `http://${KEYCLOAK_HOST}${path}/token`,
+      requiredScopes: ["openid", "offline_access"],
+      destinations: [{ hostPattern: KEYCLOAK_HOST, pathPattern: `${path}/userinfo`, allowPlainHttp: true }],
+    },
+  };
 }
 
 export class Release {
@@ -31,40 +87,38 @@ export class Release {
     return this.values.global.publicUrl;
   }
 
-  /** Packages the chart, and takes the images and sizes from the local release. */
+  /** Chooses the checkout's chart, image and values. */
   async prepare() {
+    await this.#packageChart();
+    this.values = buildValues(await localValues());
+  }
+
+  /** Chooses the chart, image and values of the last release. Other programs' images stay the local cluster's. */
+  async prepareLastRelease() {
+    const sources = (await mustRun(join(ROOT, "scripts/released.sh"), ["load"])).trim().split("\n").at(-1);
+    const released = parse(readFileSync(join(sources, "scripts/cluster/values.yaml"), "utf8"));
+    const { templates, keycloak, postgresql } = await localValues();
+    released.image.tag = basename(sources);
+    released.templates.shell.image = templates.shell.image;
+    Object.assign(released.keycloak, { image: keycloak.image, optimized: keycloak.optimized });
+    released.postgresql.image = postgresql.image;
+    this.chart = join(sources, "charts/humr");
+    this.values = buildValues(released);
+    addProvider(this.values);
+  }
+
+  /** Chooses the checkout's chart and image. The values stay, and gain what the walk-through needs. */
+  async prepareUpgrade() {
+    await this.#packageChart();
+    const { image, opencode } = await localValues();
+    Object.assign(this.values, { image, opencode });
+    this.values.proxy.allowedPrivateDestinations.push(MODEL_HOST);
+  }
+
+  async #packageChart() {
     await mustRun("make", ["-C", ROOT, "package", "ARGS=chart"], { env: { HUMR_PACKAGE_DIR: this.folder } });
-    this.chart = readdirSync(this.folder).find((name) => name.endsWith(".tgz"));
-    const base = JSON.parse(await mustRun("helm", ["get", "values", "humr", ...IN_RELEASE, "--output", "json"]));
-    const { image, templates, opencode, gateway, operator, onecli, proxy, keycloak, postgresql } = base;
-    this.values = {
-      global: { publicUrl: "http://127.0.0.1:8890", keycloakUrl: KEYCLOAK_URL },
-      ingress: { enabled: false },
-      agents: { namespace: AGENTS },
-      shutdownDelaySeconds: 3,
-      image,
-      templates,
-      opencode,
-      gateway: {
-        ...gateway,
-        service: { type: "NodePort", nodePort: 30890, tlsNodePort: 30893 },
-        kubectl: { url: TLS_URL },
-      },
-      operator: { ...operator, replicas: 1 },
-      onecli,
-      proxy,
-      keycloak: {
-        ...keycloak,
-        service: { type: "NodePort", nodePort: 30891 },
-        tlsSecret: "",
-        extraClients: [],
-        // Its starts must not starve the other release, whose tests are running.
-        resources: { requests: { cpu: "10m" } },
-        // So that logins are refreshed all the time, during a roll-out too.
-        realmSettings: { accessTokenLifespan: 40, loginTheme: "keycloak.v2" },
-      },
-      postgresql,
-    };
+    const archive = readdirSync(this.folder).find((name) => name.endsWith(".tgz"));
+    this.chart = join(this.folder, archive);
   }
 
   /** What the values expect to find: the namespace, with the local certificate. */
@@ -87,8 +141,8 @@ export class Release {
     return this.shell(blocksOf(page, heading));
   }
 
-  install() {
-    return this.shell("helm install $release $chart -n $namespace --values values.yaml --wait --timeout 10m");
+  install(flags = "") {
+    return this.shell(`helm install $release $chart -n $namespace --values values.yaml --wait --timeout 10m ${flags}`);
   }
 
   /** Also clears what a run that was cut short left behind. */
@@ -102,8 +156,12 @@ export class Release {
   }
 
   /** Helm is done a moment before the node port leads to the new pods. */
-  async signIn(user) {
+  async waitUntilServing() {
     await expect(async () => expect((await fetch(`${this.url}/readyz`)).status).toBe(200)).toPass({ timeout: 30_000 });
+  }
+
+  async signIn(user) {
+    await this.waitUntilServing();
     const headers = await signIn(user, this.url);
     return { headers, api: apiWith(headers, this.url) };
   }
