@@ -90,6 +90,25 @@ test("a broken stream of changes is announced, and what it missed is shown once 
   await ben.api.rules.delete.mutate({ id });
 });
 
+test("offline, a page says so, keeps the navigation, and catches up by itself", async ({ bensPage }) => {
+  // React logs the script that did not arrive, so this is a tab whose errors are not counted.
+  const page = await bensPage.context().newPage();
+  await page.goto("/approvals");
+  await expect(page.getByText("Nothing is waiting")).toBeVisible();
+  await page.context().setOffline(true);
+  await expect(page.getByRole("alert")).toContainText("You are offline");
+  await goTo(page, "Schedules");
+  await expect(heading(page)).toHaveText("This page could not be shown");
+  await goTo(page, "Approvals");
+  await expect(page.getByText("Nothing is waiting")).toBeVisible();
+  await goTo(page, "Schedules");
+  await expect(heading(page)).toHaveText("This page could not be shown");
+
+  await page.context().setOffline(false);
+  await expect(heading(page)).toHaveText("Schedules");
+  await expect(page.getByText("You are offline")).toBeHidden();
+});
+
 test("the longest names stay within the page", async ({ page, ann }) => {
   const [name, templateName] = ["W".repeat(200), "shell"];
   const { id } = await ann.api.instances.create.mutate({ name, templateName, desiredState: "hibernated" });

@@ -8,7 +8,7 @@ import { QueryClientProvider } from "@tanstack/react-query";
 import { setNonce } from "get-nonce";
 import { createRoot } from "react-dom/client";
 import { RouterProvider } from "react-router/dom";
-import { queryClient } from "./api/client.ts";
+import { queryClient, trpc } from "./api/client.ts";
 import { dropStraySecondClicks } from "./components/stray-clicks.ts";
 import { styleNonce } from "./nonce.ts";
 import { router } from "./routes.tsx";
@@ -17,6 +17,10 @@ import { cssVariables, theme } from "./theme.ts";
 // For the scroll lock behind a dialog, which adds a style element of its own.
 setNonce(styleNonce());
 dropStraySecondClicks();
+// Nearly every page needs these, and would otherwise ask for each only after drawing the one before.
+void queryClient.prefetchQuery(trpc.me.queryOptions());
+void queryClient.prefetchQuery(trpc.instances.list.queryOptions());
+void queryClient.prefetchQuery(trpc.templates.list.queryOptions());
 
 createRoot(document.getElementById("root") ?? document.body).render(
   <MantineProvider

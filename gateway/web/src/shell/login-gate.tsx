@@ -14,7 +14,7 @@ const LOOP_MS = 10_000;
 const loginUrl = (): string => `/auth/login?returnTo=${encodeURIComponent(location.pathname + location.search)}`;
 
 /** A whole page that says one thing. */
-export function Notice({ title, text, children }: { title: string; text: string; children: ReactNode }): ReactNode {
+function Notice({ title, text, children }: { title: string; text: string; children: ReactNode }): ReactNode {
   return (
     <Center component="main" mih="100dvh" p="md">
       <title>{`${title} · Humr`}</title>

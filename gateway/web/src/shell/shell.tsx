@@ -1,8 +1,8 @@
 import { Alert, AppShell, Badge, Burger, Container, Group, Stack, Text } from "@mantine/core";
 import { useDebouncedValue, useWindowEvent } from "@mantine/hooks";
-import { useQuery } from "@tanstack/react-query";
+import { onlineManager, useQuery } from "@tanstack/react-query";
 import { Activity, Boxes, CalendarClock, Hand, KeyRound, Plug, Shield, WifiOff } from "lucide-react";
-import { Suspense, useState, type ReactNode } from "react";
+import { Suspense, useState, useSyncExternalStore, type ReactNode } from "react";
 import { Link, NavLink, Outlet, ScrollRestoration, useLocation } from "react-router";
 import { trpc } from "../api/client.ts";
 import { useLiveUpdates } from "../api/live.ts";
@@ -50,6 +50,22 @@ function PendingCount({ count }: { count: number }): ReactNode {
   );
 }
 
+const onNetworkChange = (listener: () => void): (() => void) => onlineManager.subscribe(listener);
+
+/** Also keeps the page up to date while it can. */
+function ConnectionWarning(): ReactNode {
+  const [isStale] = useDebouncedValue(useLiveUpdates(), WARN_AFTER_MS);
+  const online = useSyncExternalStore(onNetworkChange, () => onlineManager.isOnline());
+  if (online && !isStale) return null;
+  return (
+    <Alert color="yellow" icon={<WifiOff />} mb="lg">
+      {online
+        ? "Live updates are interrupted, so this page may be out of date. Reconnecting…"
+        : "You are offline. This page catches up when the connection is back."}
+    </Alert>
+  );
+}
+
 export function Shell({ me }: { me: Me }): ReactNode {
   // The menu covers the page on a phone, so going anywhere closes it: by the logo or Back too.
   const location = useLocation();
@@ -57,7 +73,6 @@ export function Shell({ me }: { me: Me }): ReactNode {
   if (openedAt !== undefined && openedAt !== location.key) setOpenedAt(undefined);
   const menuOpen = openedAt === location.key;
   useWindowEvent("keydown", ({ key }) => key === "Escape" && setOpenedAt(undefined));
-  const [stale] = useDebouncedValue(useLiveUpdates(), WARN_AFTER_MS);
   const pending = useQuery(trpc.approvals.list.queryOptions()).data?.length ?? 0;
 
   return (
@@ -105,11 +120,7 @@ export function Shell({ me }: { me: Me }): ReactNode {
       </AppShell.Navbar>
       <AppShell.Main id="content" tabIndex={-1} className={classes.main}>
         <Container size="78rem" className={classes.content}>
-          {stale && (
-            <Alert color="yellow" icon={<WifiOff />} mb="lg">
-              Live updates are interrupted, so this page may be out of date. Reconnecting…
-            </Alert>
-          )}
+          <ConnectionWarning />
           <DialogHost>
             <Suspense fallback={<Loading />}>
               <Outlet />
