@@ -6,8 +6,8 @@ env:
 {{- include "humr.onecliEnv" . }}
 - { name: CA_KEY_FILE, value: /etc/humr/ca/tls.key }
 {{- if not (contains "\"NODE_OPTIONS\"" (toJson .Values.proxy.extraEnv)) }}
-# Node would size the young heap by the memory limit. Smaller costs CPU, and larger only costs memory.
-- { name: NODE_OPTIONS, value: --max-semi-space-size=8 }
+# Node would size the young heap by the memory limit. A small one is collected often, which frees relayed buffers soon.
+- { name: NODE_OPTIONS, value: --max-semi-space-size=4 }
 {{- end }}
 {{ include "humr.onecliVolumes" (list . "tls.crt" "tls.key") }}
 {{- end }}

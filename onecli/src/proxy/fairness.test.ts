@@ -52,7 +52,7 @@ test("a body counts in both directions, and loses no byte", async () => {
     expect((await tunnel.send("/", { method: "POST", body })).json.body === body).toBe(true),
   );
   expect(Object.values(costs)).toHaveLength(1);
-  expect(Object.values(costs)[0]).toBeGreaterThan(60);
+  expect(Object.values(costs)[0]).toBeGreaterThan(120);
 });
 
 test("both handshakes count, and so does a new host's certificate", async () => {

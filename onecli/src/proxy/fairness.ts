@@ -10,9 +10,9 @@ import type { Target } from "./target.ts";
 export const COST = { lookup: 10, handshake: 16, certificate: 80 };
 
 /** Relaying this much of a body costs as much as a request. */
-export const BYTES_PER_REQUEST = 32 * 1024;
+export const BYTES_PER_REQUEST = 16 * 1024;
 /** A chunk costs a write however small it is, which takes as long as this many bytes do. */
-const CHUNK_OVERHEAD_BYTES = 4096;
+const CHUNK_OVERHEAD_BYTES = 2048;
 
 export function createFairQueue(config: ProxyConfig): FairQueue {
   return new FairQueue({
