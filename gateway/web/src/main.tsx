@@ -18,9 +18,11 @@ import { cssVariables, theme } from "./theme.ts";
 setNonce(styleNonce());
 dropStraySecondClicks();
 // Nearly every page needs these, and would otherwise ask for each only after drawing the one before.
-void queryClient.prefetchQuery(trpc.me.queryOptions());
-void queryClient.prefetchQuery(trpc.instances.list.queryOptions());
-void queryClient.prefetchQuery(trpc.templates.list.queryOptions());
+void Promise.allSettled([
+  queryClient.query(trpc.me.queryOptions()),
+  queryClient.query(trpc.instances.list.queryOptions()),
+  queryClient.query(trpc.templates.list.queryOptions()),
+]);
 
 createRoot(document.getElementById("root") ?? document.body).render(
   <MantineProvider
