@@ -161,7 +161,7 @@ describe("requests with no valid login", () => {
     const queries = jest.spyOn(cold.database, "selectFrom");
     const outcomes = [...junk, browser.cookieHeader].map((cookie) =>
       cold.auth.authenticator.authenticate({ method: "GET", headers: { cookie } }).then(
-        ({ sub }) => sub,
+        ({ subject }) => subject,
         ({ reason }) => reason,
       ),
     );
