@@ -227,6 +227,9 @@ test("the public URL and the clients' secrets can be changed", async () => {
 test("an uninstall keeps users' data, and a reinstall finds it", async () => {
   await release.follow("operations.md", "Uninstall");
   expect(await list("deployments,statefulsets", ...IN_TRIAL)).toEqual([]);
+  // No later step must go without a failed request, and each starts and stops pods.
+  release.values.shutdownDelaySeconds = 1;
+  release.values.gateway.replicas = 1;
   await release.install();
   await expectBelongings(release, belongings);
 });
