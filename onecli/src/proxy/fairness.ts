@@ -10,7 +10,7 @@ import type { Target } from "./target.ts";
 export const COST = { lookup: 10, handshake: 16, certificate: 80 };
 
 /** Relaying this much of a body costs as much as a request. */
-export const BYTES_PER_REQUEST = 16 * 1024;
+const BYTES_PER_REQUEST = 16 * 1024;
 /** A chunk costs a write however small it is, which takes as long as this many bytes do. */
 const CHUNK_OVERHEAD_BYTES = 2048;
 
@@ -27,6 +27,11 @@ export function createFairQueue(config: ProxyConfig): FairQueue {
 export function costOfRequest({ rawHeaders }: IncomingMessage, target: Target | undefined): number {
   const matching = target ? target.path.length + (target.readings?.at(-1)?.length ?? 0) ** 2 : 0;
   return 1 + matching / 256 + rawHeaders.length / 100;
+}
+
+/** Most bodies are. They need no streaming, and the request's own turn covers them. */
+export function isSmallAndWhole({ readableLength }: Readable, contentLength: string | undefined): boolean {
+  return readableLength <= BYTES_PER_REQUEST && contentLength === String(readableLength);
 }
 
 /** The same bytes, passed on in the owner's turns. It fails if the source does; destroying it leaves the source open. */

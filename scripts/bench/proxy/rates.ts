@@ -15,7 +15,7 @@ export const RATE_KEYS = [
 ];
 
 /** On each kind of work, for the compiler. It ends at whichever comes first. */
-const WARM_UP = { cpuMicros: 5e6, turns: 10 };
+const WARM_UP = { cpuMicros: 10e6, turns: 12 };
 
 type Name = "ours" | "alone" | "bareUndici" | "bareHttp" | "mitmproxy";
 type Rounds = Partial<Record<Name, LoadResult>>[];

@@ -3,7 +3,7 @@ import { finished } from "node:stream/promises";
 import type { FairQueue } from "@humr/lib/limits/fair-queue";
 import type { Answer } from "../answer.ts";
 import type { Exchange } from "../exchange.ts";
-import { BYTES_PER_REQUEST, inTurns } from "../fairness.ts";
+import { inTurns, isSmallAndWhole } from "../fairness.ts";
 import { endToEnd, valuesOf, type Field } from "../headers.ts";
 import { destinationFailure } from "../refusal.ts";
 
@@ -15,7 +15,7 @@ export async function deliver(queue: FairQueue, exchange: Exchange, answer: Answ
     if (answer.body.errored) throw answer.body.errored;
     if (exchange.ended) return;
     writeHead(exchange, answer);
-    if (answer.status !== 101 && isSmallAndWhole(answer)) {
+    if (answer.status !== 101 && isSmallAndWhole(answer.body, answer.headers.find(isLength)?.[1])) {
       response.end(answer.body.read());
       return;
     }
@@ -45,11 +45,6 @@ function writeHead(exchange: Exchange, answer: Answer): void {
   // sends it byte for byte, where `flushHeaders` encodes it as UTF-8, but Node ignores writes after a 101.
   if (status === 101) response.flushHeaders();
   else if (body.readableLength === 0) response.write("", "latin1");
-}
-
-/** Most answers are. They need no streaming, and the request's own turn covers them. */
-function isSmallAndWhole({ headers, body: { readableLength } }: Answer): boolean {
-  return readableLength <= BYTES_PER_REQUEST && headers.find(isLength)?.[1] === String(readableLength);
 }
 
 const isLength = ([name]: Field): boolean => name.toLowerCase() === "content-length";

@@ -3,7 +3,7 @@ import type { Readable } from "node:stream";
 import type { FairQueue } from "@humr/lib/limits/fair-queue";
 import type { Answer } from "../answer.ts";
 import { isWebSocket, type Exchange } from "../exchange.ts";
-import { inTurns } from "../fairness.ts";
+import { inTurns, isSmallAndWhole } from "../fairness.ts";
 import { valuesOf } from "../headers.ts";
 import type { Outbound } from "../injection.ts";
 import { destinationFailure, UpstreamError } from "../refusal.ts";
@@ -21,12 +21,16 @@ export async function send({ pool, queue }: SendDependencies, exchange: Exchange
   // A client destroys its body when the answer comes early, so it never gets the agent's own stream.
   const upload = (source: Readable): Readable =>
     inTurns(queue, agent.ownerId, source).once("close", () => source.resume());
-  const body = exchange.hasBody ? upload(request) : null;
+  const streamedBody = (): Readable | null => (exchange.hasBody ? upload(request) : null);
+  const isWhole = isSmallAndWhole(request, request.headers["content-length"]);
   try {
     const answer =
       exchange.awaitsContinue || isWebSocket(request)
-        ? await sendDedicated(pool, exchange, { ...outbound, body }, () => upload(request.socket))
-        : await sendPooled(pool, exchange, { ...outbound, body });
+        ? await sendDedicated(pool, exchange, { ...outbound, body: streamedBody() }, () => upload(request.socket))
+        : await sendPooled(pool, exchange, {
+            ...outbound,
+            body: isWhole ? (request.read() as Buffer | null) : streamedBody(),
+          });
     // Only chunks are decoded on the way, and the header that names any other coding is not passed on.
     if (!/^(chunked)?$/i.test(valuesOf(answer.headers, "transfer-encoding").join()))
       throw new UpstreamError("UNKNOWN_TRANSFER_CODING");

@@ -17,7 +17,7 @@ type Headers = Record<string, string | string[] | undefined>;
 export async function sendPooled(
   pool: UpstreamPool,
   exchange: Exchange,
-  { path, headers, body }: Outbound & { body: Readable | null },
+  { path, headers, body }: Outbound & { body: Readable | Buffer | null },
 ): Promise<Answer> {
   const { agent, target } = exchange;
   // Without `reset: false`, undici closes the connection after a HEAD, or a DELETE with a body.
