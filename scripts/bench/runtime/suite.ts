@@ -76,7 +76,8 @@ async function measureDelay(bench: Bench, connect: () => Promise<Listener>): Pro
 /** As many conversations as there can be, and one that is very long and is replayed whole. */
 async function measureMemory(bench: Bench, listener: Listener): Promise<void> {
   const share = bench.quick ? 0.1 : 1;
-  for (let count = STREAMS + 1; count < MAX_CONVERSATIONS * share; count++) {
+  // Those of the delay, the chat's two and the long one count too.
+  for (let count = STREAMS + 3; count < MAX_CONVERSATIONS * share; count++) {
     const id = await listener.begin();
     await listener.stream(id, 10, 0);
     await listener.leave(id);
