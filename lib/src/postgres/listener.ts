@@ -1,5 +1,5 @@
 import pg from "pg";
-import { backoffMs, sleep } from "../async.ts";
+import { backoffMs, sleep, untilAborted } from "../async.ts";
 import type { Logger } from "../logger.ts";
 import { connectionOptions, type DatabaseConfig } from "./database.ts";
 
@@ -53,7 +53,7 @@ export class Listener {
       }
       this.#heardAt = -Infinity;
       if (listening) onReset();
-      await Promise.race([client.end().catch(() => undefined), sleep(HEARTBEAT_MS)]);
+      await untilAborted(client.end(), AbortSignal.timeout(HEARTBEAT_MS)).catch(() => undefined);
       await sleep(backoffMs(failures, 100, 2000), signal);
     }
   }
