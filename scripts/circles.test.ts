@@ -25,10 +25,10 @@ function findCircles(texts) {
 
 test("a circle is found through types, re-exports, dynamic imports and workspaces, and a shared import is none", () => {
   const texts = new Map([
-    ["lib/src/a.ts", 'import type { B } from "./deep/b.ts"; import "./shared.ts";'],
-    ["lib/src/deep/b.ts", 'export * from "@humr/crds/c"; import "../shared.ts";'],
+    ["lib/src/a.ts", 'import type { B } from "./deep/b.ts"; import "./common.ts";'],
+    ["lib/src/deep/b.ts", 'export * from "@humr/crds/c"; import "../common.ts";'],
     ["crds/src/c.ts", 'await import("@humr/lib/a");'],
-    ["lib/src/shared.ts", 'import "node:fs";'],
+    ["lib/src/common.ts", 'import "node:fs";'],
   ]);
   expect(findCircles(texts)).toEqual(["lib/src/a.ts > lib/src/deep/b.ts > crds/src/c.ts > lib/src/a.ts"]);
 });
